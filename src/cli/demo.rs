@@ -1,0 +1,79 @@
+//! `demo`: fits a simulated trial, and shows how to ask for a recommendation.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use serde_json::json;
+use sqlx::PgPool;
+use uuid::Uuid;
+
+use super::{progress_bar, say};
+use crate::store::datasets::{self, NewDataset};
+use crate::store::keys::{self, Origin, Role};
+use crate::store::{jobs, models};
+use crate::trial::demo;
+
+const PATIENT: &str = r#"{"age": 45, "weight_kg": 80, "biomarker": 6.5, "sex": "female"}"#;
+
+pub async fn show(pool: &PgPool, mut address: SocketAddr) -> Result<()> {
+    say("\nFitting a SIMULATED trial of 1,200 made-up patients. It says nothing about any real treatment.");
+    let (key, job_id) = queue_fit(pool).await?;
+    let model_id = follow(pool, job_id).await?;
+    let (model, _) = models::load(pool, model_id).await?.context("the demo's model has been deleted")?;
+    let recommendation = model.answer(&serde_json::from_str(PATIENT)?)?;
+    if address.ip().is_unspecified() {
+        address.set_ip(std::net::Ipv4Addr::LOCALHOST.into());
+    }
+    say(format_args!(
+        "
+Patient:        {PATIENT}
+Recommendation: {} (score {:.2})
+
+Ask for it yourself:
+
+curl http://{address}/v1/models/{model_id}/recommend -H 'Authorization: Bearer {key}' -H 'Content-Type: application/json' -d '{{\"covariates\": {PATIENT}}}'
+
+API reference:  http://{address}/docs
+Demo key:       {key} (good until the next demo)
+
+Press Ctrl-C to stop.",
+        recommendation.treatment, recommendation.score
+    ));
+    Ok(())
+}
+
+/// Stores the trial and a key, and queues the fit.
+async fn queue_fit(pool: &PgPool) -> Result<(String, Uuid)> {
+    let (table, key) = (demo::table(1200), keys::generate());
+    let new = NewDataset::new("SIMULATED demo trial".into(), table.to_csv()?, table)?;
+    let mut transaction = pool.begin().await?;
+    keys::insert(&mut transaction, "demo", Role::Analyst, Origin::Demo, &key).await?;
+    let dataset = datasets::insert(&mut transaction, Uuid::now_v7(), new).await?;
+    let request = serde_json::from_value(json!({
+        "dataset_id": dataset.id,
+        "treatment": {"column": "arm", "arms": ["standard", "new drug"]},
+        "outcome": {"column": "improvement", "better": "higher"},
+        "covariates": ["age", "weight_kg", "biomarker", "sex"],
+    }))?;
+    let job = jobs::insert(pool, &mut transaction, Uuid::now_v7(), &request).await?;
+    transaction.commit().await?;
+    Ok((key, job.id))
+}
+
+async fn follow(pool: &PgPool, job_id: Uuid) -> Result<Uuid> {
+    let bar = progress_bar();
+    loop {
+        let job = jobs::get(pool, job_id).await?.context("the demo's job has gone")?;
+        bar.set_length(job.progress.total.max(1));
+        bar.set_position(job.progress.done);
+        bar.set_message(job.progress.stage);
+        if job.status.has_ended() {
+            bar.finish();
+            return job
+                .model_id
+                .with_context(|| format!("the demo's fit ended without a model: {:?}", job.error));
+        }
+        tokio::time::sleep(Duration::from_millis(50)).await;
+    }
+}

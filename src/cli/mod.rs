@@ -1,0 +1,85 @@
+//! Commands and settings.
+
+mod database;
+mod demo;
+mod serve;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tracing_subscriber::EnvFilter;
+
+/// Learns from trial data which treatment suits which patient. Not a certified medical device.
+#[derive(Parser)]
+#[command(name = "owlrx", version)]
+struct Arguments {
+    /// Default: serve.
+    #[command(subcommand)]
+    command: Option<Command>,
+    /// What to log, such as `debug` or `warn,owlrx=info`. Logs go to standard error.
+    #[arg(long, env = "OWLRX_LOG", global = true)]
+    log: Option<String>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Serve the API, and run jobs.
+    Serve(serve::ServeArguments),
+    /// Run jobs only.
+    Worker(serve::WorkerArguments),
+    /// Serve, with a simulated trial fitted.
+    Demo(serve::ServeArguments),
+}
+
+/// Runs the `owlrx` command with the process's arguments.
+pub fn run() -> ExitCode {
+    let mut arguments = Arguments::parse();
+    if arguments.command.is_none() {
+        arguments = Arguments::parse_from(std::env::args_os().chain(["serve".into()]));
+    }
+    let default_log = if matches!(arguments.command, Some(Command::Serve(_) | Command::Worker(_))) {
+        "warn,owlrx=info"
+    } else {
+        "warn"
+    };
+    let filter = EnvFilter::new(arguments.log.as_deref().unwrap_or(default_log));
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .init();
+    let outcome = match arguments.command {
+        Some(Command::Serve(arguments)) => block_on(serve::serve(arguments, false)),
+        Some(Command::Demo(arguments)) => block_on(serve::serve(arguments, true)),
+        Some(Command::Worker(arguments)) => block_on(serve::work(arguments)),
+        None => Ok(()),
+    };
+    outcome.map_or_else(
+        |error| {
+            eprintln!("owlrx: {error:#}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn block_on(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(command);
+    // Work that a request abandoned must not hold up the exit.
+    runtime.shutdown_background();
+    outcome
+}
+
+/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
+fn say(line: impl std::fmt::Display) {
+    use std::io::Write;
+    let _ = writeln!(std::io::stdout(), "{line}");
+}
+
+fn progress_bar() -> indicatif::ProgressBar {
+    let style = indicatif::ProgressStyle::with_template("{msg:12} {wide_bar} {percent:>3}% {elapsed}");
+    indicatif::ProgressBar::new(1)
+        .with_style(style.unwrap_or_else(|_| indicatif::ProgressStyle::default_bar()))
+}

@@ -1,0 +1,180 @@
+//! Reading a request's path, query and body, with errors that name the field.
+
+use axum::body::Body;
+use axum::extract::{FromRequest, FromRequestParts, Multipart, Path, Request};
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
+use futures_util::{Stream, TryStreamExt};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use uuid::Uuid;
+
+use super::error::{ApiError, ApiResult};
+use crate::invalid::Invalid;
+
+pub const LARGEST_JSON: usize = 1 << 20;
+/// Room for the boundaries and headers around a multipart file.
+const MULTIPART_ALLOWANCE: usize = 64 << 10;
+
+/// A JSON body, whatever its `Content-Type`.
+pub struct Input<T>(pub T);
+
+impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Input<T> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, _: &S) -> ApiResult<Self> {
+        parse_json(&body(request, LARGEST_JSON).await?).map(Self)
+    }
+}
+
+pub fn parse_json<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> ApiResult<T> {
+    let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
+    let parsed = serde_json::from_slice(bytes).map_err(|error| {
+        if !error.is_data() {
+            return ApiError::new(
+                StatusCode::BAD_REQUEST,
+                "malformed_json",
+                format!("The body is not valid JSON: {error}."),
+            );
+        }
+        // Tracking the path is slow, so it is done only to explain a failure.
+        let tracked =
+            serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(bytes));
+        field_fault(
+            &tracked.err().map(|error| error.path().to_string()).unwrap_or_default(),
+            &error.to_string(),
+        )
+    })?;
+    // serde would also fill a struct from a list, by position.
+    if !bytes.trim_ascii_start().starts_with(b"{") {
+        return Err(Invalid::new("invalid_request", "The body must be a JSON object.").into());
+    }
+    Ok(parsed)
+}
+
+fn field_fault(path: &str, error: &str) -> ApiError {
+    let error: String = error.split(" at line ").next().unwrap_or_default().chars().take(500).collect();
+    let missing = error.strip_prefix("missing field `").and_then(|rest| rest.strip_suffix('`'));
+    let field: Vec<&str> = [Some(path.trim_start_matches('.')), missing]
+        .into_iter()
+        .flatten()
+        .filter(|part| !part.is_empty())
+        .collect();
+    let field = field.join(".");
+    match missing {
+        Some(_) => {
+            Invalid::field("invalid_request", &field, format!("{field} is required. /docs describes it."))
+        }
+        None if field.is_empty() => {
+            Invalid::new("invalid_request", format!("The request is invalid: {error}."))
+        }
+        None => Invalid::field("invalid_request", &field, format!("{field} is invalid: {error}.")),
+    }
+    .into()
+}
+
+pub struct Query<T>(pub T);
+
+impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Query<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> ApiResult<Self> {
+        let pairs = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        let parsed = serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(pairs));
+        parsed.map(Self).map_err(|error| field_fault(&error.path().to_string(), &error.inner().to_string()))
+    }
+}
+
+/// The id in a path. A malformed one names nothing.
+pub struct Id(pub Uuid);
+
+impl<S: Send + Sync> FromRequestParts<S> for Id {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> ApiResult<Self> {
+        let path = Path::from_request_parts(parts, state).await;
+        path.map(|Path(id)| Self(id)).map_err(|_| ApiError::not_found("Nothing has this id: ids are UUIDs."))
+    }
+}
+
+fn too_large(limit: usize) -> ApiError {
+    Invalid::new("too_large", format!("The body is larger than this route's limit of {} MiB. Send less at a time, or leave out unused columns.", limit >> 20)).into()
+}
+
+/// The size that the request announces, refused before any of it is read if it is too large.
+fn announced(headers: &HeaderMap, limit: usize) -> ApiResult<usize> {
+    let length = headers.get(CONTENT_LENGTH).and_then(|value| value.to_str().ok()?.parse().ok()).unwrap_or(0);
+    if length > limit { Err(too_large(limit)) } else { Ok(length) }
+}
+
+async fn collect<E>(
+    chunks: impl Stream<Item = Result<axum::body::Bytes, E>>,
+    expected: usize,
+    limit: usize,
+) -> ApiResult<Vec<u8>> {
+    let mut chunks = std::pin::pin!(chunks);
+    let mut bytes = Vec::with_capacity(expected);
+    let broken = |_| {
+        ApiError::new(
+            StatusCode::BAD_REQUEST,
+            "bad_request",
+            "The body broke off before its end. Send it again.",
+        )
+    };
+    while let Some(chunk) = chunks.try_next().await.map_err(broken)? {
+        if bytes.len() + chunk.len() > limit {
+            return Err(too_large(limit));
+        }
+        bytes.extend_from_slice(&chunk);
+    }
+    Ok(bytes)
+}
+
+pub async fn body(request: Request, limit: usize) -> ApiResult<Vec<u8>> {
+    let expected = announced(request.headers(), limit)?;
+    collect(request.into_body().into_data_stream(), expected, limit).await
+}
+
+/// A file sent as the raw body or as the multipart field `file`, and its name if it has one.
+pub async fn file(mut request: Request<Body>, limit: usize) -> ApiResult<(Vec<u8>, Option<String>)> {
+    let kind = request
+        .headers()
+        .get(CONTENT_TYPE)
+        .and_then(|value| value.to_str().ok())
+        .unwrap_or_default()
+        .to_ascii_lowercase();
+    if !(kind.starts_with("multipart/form-data") && kind.contains("boundary=")) {
+        return Ok((body(request, limit).await?, None));
+    }
+    let expected = announced(request.headers(), limit + MULTIPART_ALLOWANCE)?;
+    axum::extract::DefaultBodyLimit::max(2 * limit).apply(&mut request);
+    let no_file = || {
+        ApiError::from(Invalid::field(
+            "invalid_request",
+            "file",
+            "The multipart body has no readable field named file.",
+        ))
+    };
+    let mut form = Multipart::from_request(request, &()).await.map_err(|_| no_file())?;
+    while let Some(field) = form.next_field().await.map_err(|_| no_file())? {
+        if field.name() == Some("file") {
+            let name = field.file_name().map(String::from);
+            return Ok((collect(field, expected, limit).await?, name));
+        }
+    }
+    Err(no_file())
+}
+
+/// Checks a name or a reference that is stored as it is.
+pub fn short_text(field: &str, text: &str) -> Result<(), Invalid> {
+    const LONGEST: usize = 200;
+    if text.chars().count() > LONGEST || text.chars().any(char::is_control) {
+        return Err(Invalid::field(
+            "invalid_request",
+            field,
+            format!("{field} must have at most {LONGEST} characters, and no control characters."),
+        ));
+    }
+    Ok(())
+}

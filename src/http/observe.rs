@@ -1,0 +1,63 @@
+//! What happens around every request: its id, its span, the key check and the log line.
+
+use std::time::Instant;
+
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::header::X_CONTENT_TYPE_OPTIONS;
+use axum::http::{HeaderName, HeaderValue};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use tracing::Instrument;
+use uuid::Uuid;
+
+use super::error::{ApiResult, as_problem};
+use super::{App, access};
+use crate::store::keys::Role;
+
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+
+/// The caller's own id if it is fit for a log, or else a new one.
+fn request_id(request: &Request) -> HeaderValue {
+    let is_plain = |id: &&HeaderValue| {
+        (1..=64).contains(&id.len())
+            && id.as_bytes().iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(byte))
+    };
+    let fresh =
+        || HeaderValue::from_str(Uuid::now_v7().hyphenated().encode_lower(&mut Uuid::encode_buffer())).ok();
+    request
+        .headers()
+        .get(REQUEST_ID)
+        .filter(is_plain)
+        .cloned()
+        .or_else(fresh)
+        .unwrap_or(HeaderValue::from_static("unknown"))
+}
+
+pub async fn around(State(app): State<App>, request: Request, next: Next) -> Response {
+    let (started, id, method) = (Instant::now(), request_id(&request), request.method().clone());
+    // The route's pattern is logged, never the address: that can hold what users typed.
+    let matched = request.extensions().get::<MatchedPath>().cloned();
+    let route = matched.as_ref().map_or("unknown", MatchedPath::as_str);
+    let needed = matched.as_ref().and_then(|route| access::required_role(&method, route.as_str()));
+    let span = tracing::info_span!("request", id = id.to_str().unwrap_or_default());
+    let mut response =
+        as_problem(admit(&app, needed, request, next).instrument(span.clone()).await.into_response());
+    let (status, ms) = (response.status().as_u16(), started.elapsed().as_micros() as f64 / 1000.0);
+    // Probes and recommendations come too often for a line each.
+    if status < 400 && needed < Some(Role::Analyst) {
+        tracing::debug!(parent: &span, %method, route, status, ms, "answered");
+    } else {
+        tracing::info!(parent: &span, %method, route, status, ms, "answered");
+    }
+    response.headers_mut().insert(REQUEST_ID, id);
+    response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+}
+
+async fn admit(app: &App, needed: Option<Role>, mut request: Request, next: Next) -> ApiResult<Response> {
+    if let Some(needed) = needed {
+        let caller = access::authorize(app, request.headers(), needed).await?;
+        request.extensions_mut().insert(caller);
+    }
+    Ok(next.run(request).await)
+}

@@ -1,0 +1,73 @@
+//! The OpenAPI document, and the page that shows it.
+
+use axum::http::Method;
+use utoipa::OpenApi;
+use utoipa::openapi::path::Operation;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
+use utoipa::openapi::{Content, Ref, ResponseBuilder};
+use utoipa_swagger_ui::{Config, SwaggerUi};
+
+use super::access::required_role;
+use super::error::{ApiError, PROBLEM_JSON};
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "owlrx", description = "Learns from trial data which treatment suits which patient. Not a certified medical device."),
+    components(schemas(ApiError)),
+    tags(
+        (name = "datasets", description = "Trial data"),
+        (name = "fits", description = "Fitting rules, as jobs"),
+        (name = "models", description = "Fitted rules"),
+        (name = "recommendations", description = "A rule's answers for patients"),
+        (name = "operations", description = "Running the service"),
+    )
+)]
+struct Frame;
+
+pub fn document() -> utoipa::openapi::OpenApi {
+    let mut document = Frame::openapi().merge_from(super::routes().into_openapi());
+    document
+        .components
+        .get_or_insert_default()
+        .add_security_scheme("key", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    for (path, item) in &mut document.paths.paths {
+        for (method, operation) in [
+            (Method::GET, &mut item.get),
+            (Method::POST, &mut item.post),
+            (Method::PUT, &mut item.put),
+            (Method::DELETE, &mut item.delete),
+        ] {
+            if let Some(operation) = operation {
+                complete(operation, &method, path);
+            }
+        }
+    }
+    document
+}
+
+/// Adds what every route has in common: a unique id, the role that it needs, and the errors.
+fn complete(operation: &mut Operation, method: &Method, path: &str) {
+    let words = path
+        .split(['/', '.'])
+        .filter(|word| !["", "v1"].contains(word))
+        .map(|word| if word.starts_with('{') { "one" } else { word });
+    operation.operation_id =
+        Some(format!("{}_{}", method.as_str().to_lowercase(), words.collect::<Vec<_>>().join("_")));
+    if let Some(role) = required_role(method, path) {
+        operation.security =
+            Some(vec![SecurityRequirement::new("key", [format!("{role:?}").to_lowercase()])]);
+    }
+    for (statuses, description) in [
+        ("4XX", "The request is at fault; `detail` says how"),
+        ("5XX", "The service or its database is at fault"),
+    ] {
+        let problem = ResponseBuilder::new()
+            .description(description)
+            .content(PROBLEM_JSON, Content::new(Some(Ref::from_schema_name("Problem"))));
+        operation.responses.responses.insert(statuses.into(), problem.into());
+    }
+}
+
+pub fn ui() -> SwaggerUi {
+    SwaggerUi::new("/docs").url("/openapi.json", document()).config(Config::default().validator_url("none"))
+}

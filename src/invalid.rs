@@ -1,0 +1,113 @@
+//! What every layer returns when the user's input is at fault.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// One thing that is wrong with the input.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Fault {
+    /// The request field or the column at fault.
+    pub field: Option<String>,
+    /// The row at fault, counted from 1.
+    pub row: Option<usize>,
+    /// The cause and the way out.
+    pub message: String,
+}
+
+/// Input that cannot be used, with a stable code and every fault that was found.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[error("{}", self.detail())]
+#[non_exhaustive]
+pub struct Invalid {
+    pub code: &'static str,
+    pub faults: Vec<Fault>,
+}
+
+impl Invalid {
+    pub(crate) fn new(code: &'static str, message: impl Into<String>) -> Self {
+        let fault = Fault { field: None, row: None, message: message.into() };
+        Self { code, faults: vec![fault] }
+    }
+
+    pub(crate) fn field(code: &'static str, field: impl Into<String>, message: impl Into<String>) -> Self {
+        Self::new(code, message).in_field(field)
+    }
+
+    pub(crate) fn in_field(mut self, field: impl Into<String>) -> Self {
+        let field = field.into();
+        for fault in &mut self.faults {
+            fault.field = Some(field.clone());
+        }
+        self
+    }
+
+    pub(crate) fn at_row(mut self, row: usize) -> Self {
+        for fault in &mut self.faults {
+            fault.row = Some(row);
+        }
+        self
+    }
+
+    /// Joins several errors under the code of the first, so that all can be mended in one go.
+    pub(crate) fn all(errors: impl IntoIterator<Item = Self>) -> Result<(), Self> {
+        let joined = errors.into_iter().reduce(|mut all, next| {
+            all.faults.extend(next.faults);
+            all
+        });
+        joined.map_or(Ok(()), Err)
+    }
+
+    fn detail(&self) -> String {
+        const SHOWN: usize = 12;
+        let mut messages: Vec<String> = self.faults.iter().take(SHOWN).map(|f| f.message.clone()).collect();
+        if self.faults.len() > SHOWN {
+            messages.push(format!("There are {} more.", self.faults.len() - SHOWN));
+        }
+        messages.join(" ")
+    }
+}
+
+/// Something that did not stop the work, but that the user should know.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Warning {
+    /// A stable name for the kind of warning.
+    #[schema(example = "out_of_range")]
+    pub code: String,
+    /// The request field or the column concerned.
+    pub field: Option<String>,
+    pub message: String,
+}
+
+impl Warning {
+    pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.into(), field: None, message: message.into() }
+    }
+
+    pub(crate) fn field(code: &str, field: impl Into<String>, message: impl Into<String>) -> Self {
+        Self { field: Some(field.into()), ..Self::new(code, message) }
+    }
+}
+
+/// A user's text in a message: quoted, and cut if it is long.
+pub fn quoted(text: &str) -> String {
+    const LONGEST: usize = 60;
+    let mut shown: String =
+        text.chars().take(LONGEST).map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect();
+    if text.chars().nth(LONGEST).is_some() {
+        shown.push('…');
+    }
+    format!("\"{shown}\"")
+}
+
+/// A list of users' texts in a message.
+pub fn listed<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
+    const SHOWN: usize = 25;
+    let mut items = items.into_iter();
+    let shown: Vec<String> = items.by_ref().take(SHOWN).map(|item| quoted(item.as_ref())).collect();
+    match items.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}

@@ -1,0 +1,86 @@
+//! Loading the columns that a request names. The API checks a request with the code that runs it.
+
+use sqlx::PgPool;
+use uuid::Uuid;
+
+use crate::invalid::Invalid;
+use crate::learn::plan::Plan;
+use crate::learn::request::FitRequest;
+use crate::store::datasets;
+use crate::table::{Table, find_column};
+
+#[derive(Debug, thiserror::Error)]
+pub enum InputError {
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    #[error(transparent)]
+    Store(#[from] sqlx::Error),
+}
+
+pub struct Loaded {
+    pub table: Table,
+    pub sha256: String,
+}
+
+/// `field` is where the request names the dataset, and each column comes with the field that names it.
+pub async fn load(
+    pool: &PgPool,
+    id: Uuid,
+    field: &str,
+    columns: &[(&str, &str)],
+) -> Result<Loaded, InputError> {
+    let unknown = || {
+        Invalid::field(
+            "unknown_dataset",
+            field,
+            format!("There is no dataset {id}. GET /v1/datasets lists them."),
+        )
+    };
+    let description = datasets::get(pool, id).await?.ok_or_else(unknown)?.description;
+    let names: Vec<&str> = description.columns.iter().map(|column| column.name.as_str()).collect();
+    let (mut positions, mut faults) = (Vec::new(), Vec::new());
+    for (field, name) in columns {
+        match find_column(name, field, &names) {
+            Ok(position) => positions.push(position as i32),
+            Err(fault) => faults.push(fault),
+        }
+        if faults.len() == 20 {
+            break;
+        }
+    }
+    Invalid::all(faults)?;
+    positions.sort_unstable();
+    positions.dedup();
+    let table = datasets::columns(pool, id, &positions).await?.ok_or_else(unknown)?;
+    Ok(Loaded { table, sha256: description.sha256 })
+}
+
+pub struct Inputs {
+    request: FitRequest,
+    training: Loaded,
+    tuning: Option<Loaded>,
+}
+
+impl Inputs {
+    pub async fn load(pool: &PgPool, request: FitRequest) -> Result<Self, InputError> {
+        let columns = request.design().columns();
+        let training = load(pool, request.dataset_id, "dataset_id", &columns).await?;
+        let tuning = match request.tuning_dataset_id() {
+            None => None,
+            Some(id) => {
+                Some(load(pool, id, "tuning.dataset_id", &columns).await.map_err(|error| match error {
+                    InputError::Invalid(invalid) => invalid.in_field("tuning.dataset_id").into(),
+                    other => other,
+                })?)
+            }
+        };
+        Ok(Self { request, training, tuning })
+    }
+
+    /// The plan and the hash of its data. This passes over all the data, so call it off the async threads.
+    pub fn plan(self) -> Result<(Plan, String), Invalid> {
+        let plan =
+            Plan::new(self.request, &self.training.table, self.tuning.as_ref().map(|loaded| &loaded.table))?;
+        Ok((plan, self.training.sha256))
+    }
+}

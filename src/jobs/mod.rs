@@ -1,0 +1,5 @@
+//! From the queue to the blocking pool, with progress, cancellation and recovery.
+
+pub mod inputs;
+mod run;
+pub mod worker;

@@ -1,0 +1,150 @@
+//! A learner's settings, checked: a solver can be given no others.
+
+use super::request::{Choices, LearnerSpec, LossName, LossSpec, Method};
+use crate::invalid::{Invalid, Warning};
+use crate::numeric::kernel::{Kernel, Radial};
+use crate::numeric::loss::{Concave, Loss};
+
+/// The candidates of a learner. Each list is in descending order.
+#[derive(Debug, Clone)]
+pub struct Grid {
+    pub method: Method,
+    pub standardize: bool,
+    pub shift_outcome: bool,
+    /// `None` for the linear kernel.
+    pub kernel: Option<Radial>,
+    pub bandwidths: Vec<f64>,
+    pub lambdas: Vec<f64>,
+    /// One loss, at each σ if it has one.
+    pub losses: Vec<Loss>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Cell {
+    pub bandwidth: f64,
+    pub lambda: f64,
+    pub loss: Loss,
+}
+
+fn fault(field: &str, message: impl Into<String>) -> Invalid {
+    Invalid::field("invalid_setting", field, message)
+}
+
+/// The checked values of a setting, in descending order.
+fn positive(choices: Option<&Choices>, default: Vec<f64>, field: &str) -> Result<Vec<f64>, Invalid> {
+    let mut values = match choices {
+        None => default,
+        Some(Choices::Fixed(value)) => vec![*value],
+        Some(Choices::Tuned(values)) if values.is_empty() => {
+            return Err(fault(field, format!("{field} is an empty list. Give a value, or leave it out.")));
+        }
+        Some(Choices::Tuned(values)) => values.clone(),
+    };
+    if let Some(value) = values.iter().find(|value| !(1e-12..=1e12).contains(*value)) {
+        return Err(fault(
+            field,
+            format!("{field} is {value:?}, but must be positive: between 1e-12 and 1e12."),
+        ));
+    }
+    values.sort_unstable_by(|a, b| b.total_cmp(a));
+    values.dedup();
+    Ok(values)
+}
+
+impl LossSpec {
+    /// The loss at each σ. `field` is where the request has it.
+    pub fn losses(&self, field: &str) -> Result<Vec<Loss>, Invalid> {
+        let sigma_field = format!("{field}.sigma");
+        let robust = |concave, default| {
+            let sigmas = positive(self.sigma.as_ref(), vec![default], &sigma_field)?;
+            Ok(sigmas.into_iter().map(|sigma| Loss::Robust { concave, sigma }).collect())
+        };
+        let loss = match self.name {
+            LossName::Binomial => Loss::Binomial,
+            LossName::Acave => return robust(Concave::Acave, 0.5),
+            LossName::Bcave => return robust(Concave::Bcave, 2.2),
+            LossName::Ccave => return robust(Concave::Ccave, 0.9),
+            LossName::Tcave => return robust(Concave::Tcave, 1.0),
+        };
+        if self.sigma.is_some() {
+            return Err(fault(&sigma_field, "Only acave, bcave, ccave and tcave have a sigma. Remove it."));
+        }
+        Ok(vec![loss])
+    }
+}
+
+impl Grid {
+    pub fn new(spec: &LearnerSpec, method: Method) -> Result<Self, Invalid> {
+        let kernel = match spec.kernel.unwrap_or_default() {
+            Kernel::Linear {} if spec.bandwidth.is_some() => {
+                return Err(fault("learner.bandwidth", "The linear kernel has no bandwidth. Remove it."));
+            }
+            Kernel::Linear {} => None,
+            kernel => {
+                Some(Radial::try_from(kernel).map_err(|message| fault("learner.kernel.alpha", message))?)
+            }
+        };
+        let shift_outcome = spec.shift_outcome.unwrap_or(false);
+        let bandwidths = if kernel.is_some() {
+            (-4..=4).map(|k| 10.0_f64.powf(f64::from(k) / 4.0)).collect()
+        } else {
+            vec![1.0]
+        };
+        Ok(Self {
+            method,
+            standardize: spec.standardize.unwrap_or(true),
+            shift_outcome,
+            kernel,
+            bandwidths: positive(spec.bandwidth.as_ref(), bandwidths, "learner.bandwidth")?,
+            lambdas: positive(
+                spec.lambda.as_ref(),
+                vec![0.001, 0.01, 0.1, 1.0, 10.0, 100.0, 1000.0],
+                "learner.lambda",
+            )?,
+            losses: spec
+                .loss
+                .as_ref()
+                .map_or(Ok(vec![Loss::Binomial]), |loss| loss.losses("learner.loss"))?,
+        })
+    }
+
+    pub fn size(&self) -> usize {
+        self.bandwidths.len().saturating_mul(self.lambdas.len()).saturating_mul(self.losses.len())
+    }
+
+    /// Every candidate: by bandwidth, then λ, then σ.
+    pub fn cells(&self) -> Vec<Cell> {
+        let at_bandwidth = |&bandwidth| {
+            self.lambdas.iter().flat_map(move |&lambda| {
+                self.losses.iter().map(move |&loss| Cell { bandwidth, lambda, loss })
+            })
+        };
+        self.bandwidths.iter().flat_map(at_bandwidth).collect()
+    }
+
+    pub fn only(&self, cell: Cell) -> Self {
+        Self {
+            bandwidths: vec![cell.bandwidth],
+            lambdas: vec![cell.lambda],
+            losses: vec![cell.loss],
+            ..self.clone()
+        }
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
+        self.losses.iter().filter_map(|loss| match *loss {
+            Loss::Robust { concave, sigma } if !concave.is_proven(sigma) => {
+                let [low, high] = concave.proven_range().map(f64::sqrt);
+                let message = format!("sigma = {sigma} is outside the range {low:.3} to {high:.3} of the paper's theorem, so the closed form of Ψ is not guaranteed.");
+                Some(Warning::field("sigma_outside_theory", "learner.loss.sigma", message))
+            }
+            _ => None,
+        })
+    }
+}
+
+impl Cell {
+    pub fn sigma(&self) -> Option<f64> {
+        if let Loss::Robust { sigma, .. } = self.loss { Some(sigma) } else { None }
+    }
+}

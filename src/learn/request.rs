@@ -1,0 +1,145 @@
+//! The request to fit a rule, as users write it.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::numeric::kernel::Kernel;
+use crate::trial::spec::{Design, Outcome, Treatment};
+
+/// What to fit. Build one by deserializing the JSON of `POST /v1/fits`.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({
+    "dataset_id": "019b3a5e-7c00-7000-8000-000000000001",
+    "treatment": {"column": "arms", "arms": ["0", "3"]},
+    "outcome": {"column": "cd420", "baseline": "cd40", "better": "higher"},
+    "covariates": ["age", "wtkg", "karnof", "cd40", "cd80"],
+    "seed": 1
+})))]
+pub struct FitRequest {
+    pub(crate) dataset_id: Uuid,
+    pub(crate) treatment: Treatment,
+    pub(crate) outcome: Outcome,
+    /// Columns measured before treatment. Required: "all the rest" would take in later ones.
+    pub(crate) covariates: Vec<String>,
+    /// Covariates whose numbers are codes for categories.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) categorical: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) learner: Option<LearnerSpec>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) tuning: Option<TuningSpec>,
+    /// Whether to cross-validate the whole procedure.
+    #[serde(default = "yes")]
+    #[schema(default = true)]
+    pub(crate) evaluate: bool,
+    /// The same data, request and seed give the same model.
+    #[serde(default)]
+    pub(crate) seed: u64,
+}
+
+fn yes() -> bool {
+    true
+}
+
+impl FitRequest {
+    pub(crate) fn design(&self) -> Design<'_> {
+        Design {
+            treatment: &self.treatment,
+            outcome: &self.outcome,
+            covariates: &self.covariates,
+            categorical: &self.categorical,
+        }
+    }
+
+    pub(crate) fn dataset_ids(&self) -> Vec<Uuid> {
+        [self.dataset_id].into_iter().chain(self.tuning_dataset_id()).collect()
+    }
+
+    pub(crate) fn tuning_dataset_id(&self) -> Option<Uuid> {
+        self.tuning.as_ref().and_then(|tuning| tuning.dataset_id)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    Owl,
+    Rwl,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LearnerSpec {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub method: Option<Method>,
+    /// Default: binomial.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub loss: Option<LossSpec>,
+    /// Default: Matérn with α = 1.5.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kernel: Option<Kernel>,
+    /// The penalty. Default: tuned over 10^k for k = −3…3.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lambda: Option<Choices>,
+    /// Default: tuned over 10^k for k = −1, −0.75…1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bandwidth: Option<Choices>,
+    /// Whether to scale the covariates and the outcome, so that their units do not matter. Default: true.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub standardize: Option<bool>,
+    /// For `owl`: subtract the smallest training reward, so that none is negative.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shift_outcome: Option<bool>,
+}
+
+/// A number is fixed; a list is tuned.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a number or a list of numbers")]
+pub enum Choices {
+    Fixed(f64),
+    Tuned(Vec<f64>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum LossName {
+    Binomial,
+    Acave,
+    Bcave,
+    Ccave,
+    Tcave,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LossSpec {
+    pub name: LossName,
+    /// For `acave` (default 0.5), `bcave` (2.2), `ccave` (0.9) and `tcave` (1).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sigma: Option<Choices>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Criterion {
+    /// The highest self-normalized value on held-out patients.
+    #[default]
+    Value,
+    /// The lowest weighted binomial loss on held-out patients.
+    Surrogate,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct TuningSpec {
+    /// Folds, stratified by arm. Default: 5.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub folds: Option<usize>,
+    /// A dataset to tune on instead of folds. It is never trained on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dataset_id: Option<Uuid>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub criterion: Option<Criterion>,
+}

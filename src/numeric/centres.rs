@@ -1,0 +1,110 @@
+//! Points laid out so that the distances from one patient to all of them vectorize.
+
+use serde::{Deserialize, Serialize};
+
+use super::kernel::Radial;
+use super::linalg::{Matrix, Rows, build_rows};
+use super::simd::{dot, vectorized};
+
+const GROUP: usize = 32;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(try_from = "Vec<Vec<f64>>", into = "Vec<Vec<f64>>")]
+pub struct Centres {
+    count: usize,
+    dimension: usize,
+    /// For each group of points, one array for each coordinate.
+    groups: Vec<[f64; GROUP]>,
+}
+
+impl Centres {
+    pub fn new(points: &Matrix) -> Self {
+        let (count, dimension) = points.dim();
+        let mut groups = vec![[0.0; GROUP]; count.div_ceil(GROUP) * dimension];
+        for point in 0..count {
+            for (coordinate, value) in points.at(point).iter().enumerate() {
+                groups[point / GROUP * dimension + coordinate][point % GROUP] = *value;
+            }
+        }
+        Self { count, dimension, groups }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// Squared distances from `x` to as many centres as `out` holds.
+    pub fn squared_distances(&self, x: &[f64], out: &mut [f64]) {
+        self.squared_distances_from(0, x, out);
+    }
+
+    /// Squared distances from each row of `x` to each centre.
+    pub fn distance_matrix(&self, x: &Matrix) -> Matrix {
+        build_rows(x.nrows(), self.count, |row, out| self.squared_distances(x.at(row), out))
+    }
+
+    // Differences are squared directly: the shortcut through dot products loses the small
+    // distances, to which rough kernels are most sensitive.
+    fn squared_distances_from(&self, first_group: usize, x: &[f64], out: &mut [f64]) {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (group, out) in out.chunks_mut(GROUP).enumerate() {
+                    let coordinates =
+                        &self.groups[(first_group + group) * self.dimension..][..self.dimension];
+                    let mut sums = [0.0; GROUP];
+                    for (centres, x) in coordinates.iter().zip(x) {
+                        for lane in 0..GROUP {
+                            let difference = centres[lane] - x;
+                            sums[lane] = difference.mul_add(difference, sums[lane]);
+                        }
+                    }
+                    match <&mut [f64; GROUP]>::try_from(&mut *out) {
+                        Ok(whole) => *whole = sums,
+                        Err(_) => out.copy_from_slice(&sums[..out.len()]),
+                    }
+                }
+            },
+        );
+    }
+
+    /// `Σ coefficient·k(x, centre)` at bandwidth 1, without allocating.
+    pub fn weighted_sum(&self, kernel: &Radial, coefficients: &[f64], x: &[f64]) -> f64 {
+        const GROUPS: usize = 4;
+        let mut buffer = [0.0; GROUPS * GROUP];
+        let mut sum = 0.0;
+        for (chunk, coefficients) in coefficients.chunks(GROUPS * GROUP).enumerate() {
+            let values = &mut buffer[..coefficients.len()];
+            self.squared_distances_from(chunk * GROUPS, x, values);
+            kernel.apply(1.0, values);
+            sum += dot(values, coefficients);
+        }
+        sum
+    }
+}
+
+impl TryFrom<Vec<Vec<f64>>> for Centres {
+    type Error = &'static str;
+
+    fn try_from(points: Vec<Vec<f64>>) -> Result<Self, Self::Error> {
+        let dimension = points.first().map_or(0, Vec::len);
+        if points.iter().any(|point| point.len() != dimension) {
+            return Err("the centres differ in length");
+        }
+        Ok(Self::new(&Matrix::from_shape_fn((points.len(), dimension), |(i, j)| points[i][j])))
+    }
+}
+
+impl From<Centres> for Vec<Vec<f64>> {
+    fn from(centres: Centres) -> Self {
+        let coordinate =
+            |point: usize, j: usize| centres.groups[point / GROUP * centres.dimension + j][point % GROUP];
+        (0..centres.count)
+            .map(|point| (0..centres.dimension).map(|j| coordinate(point, j)).collect())
+            .collect()
+    }
+}

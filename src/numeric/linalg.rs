@@ -1,0 +1,198 @@
+//! Dense matrices. ndarray holds them, row by row; faer multiplies and factors them.
+
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::simd::{add_scaled, add_scaled_inline, dot_inline, vectorized};
+
+pub type Matrix = Array2<f64>;
+
+/// Work is split at fixed rows and summed in order, so the thread count cannot change a result.
+pub const BLOCK_ROWS: usize = 2048;
+
+/// Slices into a [`Matrix`], all of which are built row by row.
+pub trait Rows {
+    fn flat(&self) -> &[f64];
+    fn flat_mut(&mut self) -> &mut [f64];
+    fn at(&self, row: usize) -> &[f64];
+    fn at_mut(&mut self, row: usize) -> &mut [f64];
+    fn faer(&self) -> MatRef<'_, f64>;
+    fn faer_mut(&mut self) -> MatMut<'_, f64>;
+    fn pick_rows(&self, rows: &[usize]) -> Matrix;
+}
+
+impl Rows for Matrix {
+    #[inline(always)]
+    fn flat(&self) -> &[f64] {
+        self.as_slice().expect("matrices are row-major")
+    }
+    fn flat_mut(&mut self) -> &mut [f64] {
+        self.as_slice_mut().expect("matrices are row-major")
+    }
+    #[inline(always)]
+    fn at(&self, row: usize) -> &[f64] {
+        &self.flat()[row * self.ncols()..][..self.ncols()]
+    }
+    fn at_mut(&mut self, row: usize) -> &mut [f64] {
+        let width = self.ncols();
+        &mut self.flat_mut()[row * width..][..width]
+    }
+    fn faer(&self) -> MatRef<'_, f64> {
+        MatRef::from_row_major_slice(self.flat(), self.nrows(), self.ncols())
+    }
+    fn faer_mut(&mut self) -> MatMut<'_, f64> {
+        let (rows, columns) = self.dim();
+        MatMut::from_row_major_slice_mut(self.flat_mut(), rows, columns)
+    }
+    fn pick_rows(&self, rows: &[usize]) -> Matrix {
+        build_rows(rows.len(), self.ncols(), |i, out| out.copy_from_slice(self.at(rows[i])))
+    }
+}
+
+/// Builds a matrix from its blocks of rows, in parallel. `fill` gets a block's first row.
+pub fn build_blocks(
+    rows: usize,
+    columns: usize,
+    block_rows: usize,
+    fill: impl Fn(usize, &mut [f64]) + Sync,
+) -> Matrix {
+    let mut matrix = Matrix::zeros((rows, columns));
+    if columns > 0 {
+        let blocks = matrix.flat_mut().par_chunks_mut(block_rows * columns);
+        blocks.enumerate().for_each(|(block, out)| fill(block * block_rows, out));
+    }
+    matrix
+}
+
+pub fn build_rows(rows: usize, columns: usize, fill: impl Fn(usize, &mut [f64]) + Sync) -> Matrix {
+    build_blocks(rows, columns, BLOCK_ROWS / 2, |first, out| {
+        for (offset, row) in out.chunks_exact_mut(columns).enumerate() {
+            fill(first + offset, row);
+        }
+    })
+}
+
+pub fn multiply_into(out: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    faer::linalg::matmul::matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
+}
+
+pub fn multiply(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Matrix {
+    let mut out = Matrix::zeros((a.nrows(), b.ncols()));
+    multiply_into(out.faer_mut(), a, b);
+    out
+}
+
+/// Adds up `part(first row, row count)` over the blocks of `rows` rows.
+fn sum_blocks(rows: usize, size: usize, part: impl Fn(usize, usize) -> Vec<f64> + Sync) -> Vec<f64> {
+    // A bounded number of blocks at a time bounds the memory of the partial sums.
+    let starts: Vec<usize> = (0..rows).step_by(BLOCK_ROWS).collect();
+    let mut total = vec![0.0; size];
+    for starts in starts.chunks(32) {
+        let parts: Vec<Vec<f64>> =
+            starts.par_iter().map(|&first| part(first, BLOCK_ROWS.min(rows - first))).collect();
+        parts.iter().for_each(|part| add_scaled(&mut total, 1.0, part));
+    }
+    total
+}
+
+/// `XᵀWX`, for weights that are not negative.
+pub fn weighted_gram(x: &Matrix, weights: &[f64]) -> Matrix {
+    let width = x.ncols();
+    let lower = sum_blocks(x.nrows(), width * width, |first, count| {
+        let mut scaled = Vec::with_capacity(count * width);
+        for (row, weight) in weights.iter().enumerate().skip(first).take(count) {
+            let root = weight.sqrt();
+            scaled.extend(x.at(row).iter().map(|value| value * root));
+        }
+        let scaled = MatRef::from_row_major_slice(&scaled, count, width);
+        let mut part = vec![0.0; width * width];
+        let out = MatMut::from_row_major_slice_mut(&mut part, width, width);
+        let full = BlockStructure::Rectangular;
+        triangular::matmul(
+            out,
+            BlockStructure::TriangularLower,
+            Accum::Replace,
+            scaled.transpose(),
+            full,
+            scaled,
+            full,
+            1.0,
+            Par::Seq,
+        );
+        part
+    });
+    Matrix::from_shape_fn((width, width), |(i, j)| lower[i.max(j) * width + i.min(j)])
+}
+
+/// `Xᵀv`
+pub fn transposed_times(x: &Matrix, v: &[f64]) -> Vec<f64> {
+    sum_blocks(x.nrows(), x.ncols(), |first, count| {
+        let mut part = vec![0.0; x.ncols()];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (offset, factor) in v[first..first + count].iter().enumerate() {
+                    add_scaled_inline(&mut part, *factor, x.at(first + offset));
+                }
+            },
+        );
+        part
+    })
+}
+
+/// `Xv`
+pub fn times(x: &Matrix, v: &[f64]) -> Vec<f64> {
+    let mut out = vec![0.0; x.nrows()];
+    out.par_chunks_mut(BLOCK_ROWS).enumerate().for_each(|(block, out)| {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (offset, out) in out.iter_mut().enumerate() {
+                    *out = dot_inline(x.at(block * BLOCK_ROWS + offset), v);
+                }
+            },
+        );
+    });
+    out
+}
+
+/// The factor `L` of a positive definite matrix `LLᵀ`.
+pub struct Cholesky(Mat<f64>);
+
+impl Cholesky {
+    /// Factors `matrix + diag(ridge)`; `None` if that is not positive definite.
+    pub fn new(matrix: &Matrix, ridge: impl Fn(usize) -> f64) -> Option<Self> {
+        let size = matrix.nrows();
+        let sum = Mat::from_fn(size, size, |i, j| matrix[[j, i]] + if i == j { ridge(i) } else { 0.0 });
+        sum.llt(Side::Lower).ok().map(|factor| Self(factor.L().to_owned()))
+    }
+
+    /// Replaces `b` by `L⁻¹b`.
+    pub fn whiten(&self, b: MatMut<'_, f64>) {
+        solve_lower_triangular_in_place(self.0.as_ref(), b, Par::Seq);
+    }
+
+    pub fn whitened(&self, b: &[f64]) -> Vec<f64> {
+        let mut out = b.to_vec();
+        self.whiten(MatMut::from_column_major_slice_mut(&mut out, b.len(), 1));
+        out
+    }
+
+    /// `(LLᵀ)⁻¹b`
+    pub fn solve(&self, b: &[f64]) -> Vec<f64> {
+        let mut out = self.whitened(b);
+        let column = MatMut::from_column_major_slice_mut(&mut out, b.len(), 1);
+        solve_upper_triangular_in_place(self.0.transpose(), column, Par::Seq);
+        out
+    }
+
+    /// `L⁻¹`
+    pub fn inverse_factor(&self) -> Matrix {
+        let mut inverse = Matrix::eye(self.0.nrows());
+        self.whiten(inverse.faer_mut());
+        inverse
+    }
+}

@@ -1,0 +1,20 @@
+//! Losses, kernels, solvers and regressions: arrays in, arrays out.
+
+pub mod centres;
+pub mod gram;
+mod irco;
+pub mod kernel;
+mod lbfgs;
+pub mod linalg;
+mod line_search;
+pub mod loss;
+mod matern;
+pub mod nystrom;
+mod point;
+pub mod regression;
+pub mod simd;
+pub mod solve;
+pub mod space;
+pub mod stats;
+#[cfg(test)]
+mod tests;

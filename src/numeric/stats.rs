@@ -1,0 +1,65 @@
+//! Small statistics, and the one source of random numbers.
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+
+/// PCG's output is fixed by its definition, so a seed means the same in every release.
+pub type Random = rand_pcg::Pcg64;
+
+/// An independent stream for each purpose, so that one use of the seed cannot disturb another.
+pub fn random(seed: u64, purpose: &str) -> Random {
+    let mixed =
+        purpose.bytes().fold(seed, |state, byte| (state ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3));
+    Random::seed_from_u64(mixed)
+}
+
+pub fn shuffled(n: usize, random: &mut Random) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..n).collect();
+    order.shuffle(random);
+    order
+}
+
+/// At most `most` of `0..n`, drawn at random, in ascending order.
+pub fn sample(n: usize, most: usize, random: &mut Random) -> Vec<usize> {
+    if n <= most {
+        return (0..n).collect();
+    }
+    let mut chosen = rand::seq::index::sample(random, n, most).into_vec();
+    chosen.sort_unstable();
+    chosen
+}
+
+pub fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
+    rows.iter().map(|&row| values[row]).collect()
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len().max(1) as f64
+}
+
+/// The sample standard deviation; zero for fewer than two values.
+pub fn standard_deviation(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    let squares: f64 = values.iter().map(|value| (value - centre).powi(2)).sum();
+    (squares / (values.len().max(2) - 1) as f64).sqrt()
+}
+
+pub fn sorted(mut values: Vec<f64>) -> Vec<f64> {
+    values.sort_unstable_by(f64::total_cmp);
+    values
+}
+
+/// The value at `share` of the way through `sorted`; zero if there is none.
+pub fn quantile(sorted: &[f64], share: f64) -> f64 {
+    let last = sorted.len().saturating_sub(1);
+    sorted.get((share * last as f64).round() as usize).copied().unwrap_or(0.0)
+}
+
+/// The position of the largest value; the first of equals.
+pub fn position_of_max(values: impl IntoIterator<Item = f64>) -> usize {
+    let best = values
+        .into_iter()
+        .enumerate()
+        .fold((0, f64::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best });
+    best.0
+}

@@ -1,0 +1,146 @@
+//! Datasets: the uploaded bytes, the parsed columns and their description.
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use sqlx::{PgConnection, PgPool};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::{Result, Window, from_json, off_thread, to_json, unreadable};
+use crate::invalid::Warning;
+use crate::table::profile::ColumnProfile;
+use crate::table::{Column, Table};
+
+const PART_BYTES: usize = 4 << 20;
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Dataset {
+    pub id: Uuid,
+    pub created_at: DateTime<Utc>,
+    #[serde(flatten)]
+    pub description: Description,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[schema(as = DatasetDescription)]
+pub struct Description {
+    #[schema(example = "ACTG175")]
+    pub name: String,
+    pub n_rows: usize,
+    /// Of the uploaded bytes.
+    pub sha256: String,
+    pub warnings: Vec<Warning>,
+    pub columns: Vec<ColumnProfile>,
+}
+
+pub struct NewDataset {
+    pub description: Description,
+    file: Vec<u8>,
+    columns: Vec<Vec<u8>>,
+}
+
+impl NewDataset {
+    /// This passes over all the data, so call it off the async threads.
+    pub fn new(name: String, file: Vec<u8>, table: Table) -> Result<Self> {
+        let description = Description {
+            name,
+            n_rows: table.n_rows(),
+            sha256: hex::encode(Sha256::digest(&file)),
+            warnings: Vec::new(),
+            columns: table.columns.iter().map(Column::profile).collect(),
+        };
+        let columns = table
+            .columns
+            .into_iter()
+            .map(|column| column.to_bytes().map_err(unreadable))
+            .collect::<Result<_>>()?;
+        Ok(Self { description, file, columns })
+    }
+}
+
+type Row = (Uuid, DateTime<Utc>, String);
+
+fn from_row((id, created_at, description): Row) -> Result<Dataset> {
+    Ok(Dataset { id, created_at, description: from_json(&description)? })
+}
+
+/// Call this in a transaction.
+pub async fn insert(connection: &mut PgConnection, id: Uuid, new: NewDataset) -> Result<Dataset> {
+    let created_at =
+        sqlx::query_scalar("INSERT INTO datasets (id, description) VALUES ($1, $2) RETURNING created_at")
+            .bind(id)
+            .bind(to_json(&new.description)?)
+            .fetch_one(&mut *connection)
+            .await?;
+    for (position, bytes) in (0..).zip(new.file.chunks(PART_BYTES)) {
+        sqlx::query("INSERT INTO dataset_parts VALUES ($1, $2, $3)")
+            .bind(id)
+            .bind::<i32>(position)
+            .bind(bytes)
+            .execute(&mut *connection)
+            .await?;
+    }
+    for (position, bytes) in (0..).zip(new.columns) {
+        sqlx::query("INSERT INTO dataset_columns VALUES ($1, $2, $3)")
+            .bind(id)
+            .bind::<i32>(position)
+            .bind(bytes)
+            .execute(&mut *connection)
+            .await?;
+    }
+    Ok(Dataset { id, created_at, description: new.description })
+}
+
+pub async fn get(pool: &PgPool, id: Uuid) -> Result<Option<Dataset>> {
+    let row = sqlx::query_as("SELECT id, created_at, description FROM datasets WHERE id = $1")
+        .bind(id)
+        .fetch_optional(pool)
+        .await?;
+    row.map(from_row).transpose()
+}
+
+pub async fn list(pool: &PgPool, window: Window) -> Result<Vec<Dataset>> {
+    let query = sqlx::query_as(
+        "SELECT id, created_at, description FROM datasets WHERE id < $1 ORDER BY id DESC LIMIT $2",
+    );
+    query.bind(window.before).bind(window.limit).fetch_all(pool).await?.into_iter().map(from_row).collect()
+}
+
+/// The columns at these positions, which ascend; `None` if the dataset is gone.
+pub async fn columns(pool: &PgPool, id: Uuid, positions: &[i32]) -> Result<Option<Table>> {
+    let query = sqlx::query_scalar(
+        "SELECT bytes FROM dataset_columns WHERE dataset_id = $1 AND position = ANY($2) ORDER BY position",
+    );
+    let stored: Vec<Vec<u8>> = query.bind(id).bind(positions).fetch_all(pool).await?;
+    if stored.len() < positions.len() {
+        return Ok(None);
+    }
+    let decode = |bytes: Vec<u8>| Column::from_bytes(&bytes).map_err(unreadable);
+    off_thread(move || Ok(Some(Table { columns: stored.into_iter().map(decode).collect::<Result<_>>()? })))
+        .await
+}
+
+/// A part of the uploaded file; `None` past the last.
+pub async fn file_part(pool: &PgPool, id: Uuid, position: i32) -> Result<Option<Vec<u8>>> {
+    sqlx::query_scalar("SELECT bytes FROM dataset_parts WHERE dataset_id = $1 AND position = $2")
+        .bind(id)
+        .bind(position)
+        .fetch_optional(pool)
+        .await
+}
+
+/// Keeps the datasets from being deleted until the transaction ends; false if one is gone.
+pub async fn hold(connection: &mut PgConnection, ids: &[Uuid]) -> Result<bool> {
+    let held: Vec<Uuid> = sqlx::query_scalar("SELECT id FROM datasets WHERE id = ANY($1) FOR SHARE")
+        .bind(ids)
+        .fetch_all(connection)
+        .await?;
+    Ok(ids.iter().all(|id| held.contains(id)))
+}
+
+/// False if there is no such dataset.
+pub async fn delete(connection: &mut PgConnection, id: Uuid) -> Result<bool> {
+    Ok(sqlx::query("DELETE FROM datasets WHERE id = $1").bind(id).execute(connection).await?.rows_affected()
+        > 0)
+}

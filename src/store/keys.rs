@@ -1,0 +1,118 @@
+//! API keys. Only their hashes are stored; the keys are random, so a fast hash is enough.
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use sqlx::{PgConnection, PgPool};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::Result;
+
+pub type Hash = [u8; 32];
+
+/// Each role may do all that the one before it may.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    sqlx::Type,
+    clap::ValueEnum,
+)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum Role {
+    Clinical,
+    Analyst,
+    Admin,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, sqlx::Type)]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum Origin {
+    Issued,
+    /// `OWLRX_ADMIN_KEY`
+    Environment,
+    Demo,
+}
+
+#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+pub struct Key {
+    pub id: Uuid,
+    pub created_at: DateTime<Utc>,
+    pub name: String,
+    pub role: Role,
+    pub revoked_at: Option<DateTime<Utc>>,
+}
+
+/// Who is calling.
+#[derive(Debug, Clone, Copy)]
+pub struct Caller {
+    pub key_id: Uuid,
+    pub role: Role,
+}
+
+pub fn generate() -> String {
+    format!("owlrx_{}", hex::encode(rand::random::<[u8; 24]>()))
+}
+
+pub fn hash(secret: &str) -> Hash {
+    Sha256::digest(secret).into()
+}
+
+/// `None` if the secret is already stored, revoked or not. A new key from the environment or the
+/// demo replaces the one before it. Call this in a transaction.
+pub async fn insert(
+    connection: &mut PgConnection,
+    name: &str,
+    role: Role,
+    origin: Origin,
+    secret: &str,
+) -> Result<Option<Key>> {
+    let query = sqlx::query_as(
+        "INSERT INTO keys (id, name, role, origin, sha256) VALUES ($1, $2, $3, $4, $5) ON CONFLICT (sha256) DO NOTHING RETURNING *",
+    );
+    let query = query.bind(Uuid::now_v7()).bind(name).bind(role).bind(origin).bind(hash(secret));
+    let Some(key): Option<Key> = query.fetch_optional(&mut *connection).await? else {
+        return Ok(None);
+    };
+    if origin != Origin::Issued {
+        let query = sqlx::query(
+            "UPDATE keys SET revoked_at = now() WHERE origin = $1 AND id <> $2 AND revoked_at IS NULL",
+        );
+        query.bind(origin).bind(key.id).execute(connection).await?;
+    }
+    Ok(Some(key))
+}
+
+/// Stores the configured admin key. Without one, the very first start makes a key, which it returns.
+pub async fn ensure_admin(pool: &PgPool, configured: Option<&str>) -> Result<Option<String>> {
+    let mut transaction = pool.begin().await?;
+    sqlx::query("LOCK TABLE keys IN SHARE ROW EXCLUSIVE MODE").execute(&mut *transaction).await?;
+    let mut generated = None;
+    if let Some(secret) = configured {
+        insert(&mut transaction, "OWLRX_ADMIN_KEY", Role::Admin, Origin::Environment, secret).await?;
+    } else if sqlx::query_scalar("SELECT NOT EXISTS (SELECT FROM keys WHERE role = 'admin')")
+        .fetch_one(&mut *transaction)
+        .await?
+    {
+        insert(&mut transaction, "first admin", Role::Admin, Origin::Issued, generated.insert(generate()))
+            .await?;
+    }
+    transaction.commit().await?;
+    Ok(generated)
+}
+
+/// Every key that has not been revoked.
+pub async fn active(pool: &PgPool) -> Result<Vec<(Hash, Caller)>> {
+    let rows: Vec<(Hash, Uuid, Role)> =
+        sqlx::query_as("SELECT sha256, id, role FROM keys WHERE revoked_at IS NULL").fetch_all(pool).await?;
+    Ok(rows.into_iter().map(|(hash, key_id, role)| (hash, Caller { key_id, role })).collect())
+}

@@ -1,0 +1,113 @@
+//! Models. The summary is stored apart from the rule, so that a list need not load any rule.
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use sqlx::{PgConnection, PgPool};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::{Result, Window, from_json, off_thread, to_json};
+use crate::learn::model::{FORMAT_VERSION, Model, Summary};
+
+#[derive(Debug, Serialize, ToSchema)]
+#[schema(as = Model)]
+pub struct ModelRecord {
+    pub id: Uuid,
+    pub created_at: DateTime<Utc>,
+    /// The dataset that it was fitted to, which may since have been deleted.
+    pub dataset_id: Uuid,
+    pub format_version: u32,
+    #[serde(flatten)]
+    pub summary: Summary,
+}
+
+/// A model as its JSON, made off the async threads.
+pub struct NewModel {
+    summary: String,
+    rule: String,
+}
+
+impl NewModel {
+    pub fn new(model: &Model) -> Result<Self> {
+        Ok(Self { summary: to_json(&model.summary)?, rule: to_json(&model.rule)? })
+    }
+}
+
+type Row = (Uuid, DateTime<Utc>, i32, String);
+
+fn from_row((id, created_at, version, summary): Row) -> Result<ModelRecord> {
+    let format_version = known_version(version)?;
+    let summary: Summary = from_json(&summary)?;
+    Ok(ModelRecord { id, created_at, dataset_id: summary.request.dataset_id, format_version, summary })
+}
+
+fn known_version(version: i32) -> Result<u32> {
+    let known = u32::try_from(version).ok().filter(|version| *version <= FORMAT_VERSION);
+    known.ok_or_else(|| {
+        sqlx::Error::Decode(format!("a model has format {version}, which needs a newer owlrx").into())
+    })
+}
+
+pub async fn insert(
+    connection: &mut PgConnection,
+    id: Uuid,
+    job_id: Option<Uuid>,
+    new: &NewModel,
+) -> Result<()> {
+    let query = sqlx::query(
+        "INSERT INTO models (id, job_id, format_version, summary, rule) VALUES ($1, $2, $3, $4, $5)",
+    );
+    query
+        .bind(id)
+        .bind(job_id)
+        .bind(FORMAT_VERSION.cast_signed())
+        .bind(&new.summary)
+        .bind(&new.rule)
+        .execute(connection)
+        .await
+        .map(drop)
+}
+
+pub async fn get(pool: &PgPool, id: Uuid) -> Result<Option<ModelRecord>> {
+    let row = sqlx::query_as("SELECT id, created_at, format_version, summary FROM models WHERE id = $1")
+        .bind(id)
+        .fetch_optional(pool)
+        .await?;
+    row.map(from_row).transpose()
+}
+
+pub async fn list(pool: &PgPool, window: Window) -> Result<Vec<ModelRecord>> {
+    let query = sqlx::query_as(
+        "SELECT id, created_at, format_version, summary FROM models WHERE id < $1 ORDER BY id DESC LIMIT $2",
+    );
+    query.bind(window.before).bind(window.limit).fetch_all(pool).await?.into_iter().map(from_row).collect()
+}
+
+/// The whole model, and the size of its JSON, which bounds the memory that it takes.
+pub async fn load(pool: &PgPool, id: Uuid) -> Result<Option<(Model, usize)>> {
+    let query = sqlx::query_as("SELECT format_version, summary, rule FROM models WHERE id = $1");
+    let Some((version, summary, rule)): Option<(i32, String, String)> =
+        query.bind(id).fetch_optional(pool).await?
+    else {
+        return Ok(None);
+    };
+    let format_version = known_version(version)?;
+    off_thread(move || {
+        Ok(Some((
+            Model { format_version, summary: from_json(&summary)?, rule: from_json(&rule)? },
+            summary.len() + rule.len(),
+        )))
+    })
+    .await
+}
+
+/// Those of `ids` that have been deleted.
+pub async fn deleted(pool: &PgPool, ids: &[Uuid]) -> Result<Vec<Uuid>> {
+    sqlx::query_scalar("SELECT asked FROM unnest($1::uuid[]) AS asked WHERE NOT EXISTS (SELECT FROM models WHERE id = asked)").bind(ids).fetch_all(pool).await
+}
+
+/// False if there is no such model.
+pub async fn delete(connection: &mut PgConnection, id: Uuid) -> Result<bool> {
+    Ok(sqlx::query("DELETE FROM models WHERE id = $1").bind(id).execute(connection).await?.rows_affected()
+        > 0)
+}

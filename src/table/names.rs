@@ -1,0 +1,90 @@
+//! Matching the names and labels that users type to those in their data.
+
+use std::cmp::Ordering;
+
+use crate::invalid::{listed, quoted};
+
+/// Without padding, including the invisible kinds that spreadsheets leave.
+pub fn trimmed(text: &str) -> &str {
+    text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'))
+}
+
+pub fn is_missing(text: &str) -> bool {
+    text.len() <= 4
+        && matches!(
+            text,
+            "" | "."
+                | "NA"
+                | "N/A"
+                | "n/a"
+                | "NaN"
+                | "nan"
+                | "NAN"
+                | "NULL"
+                | "null"
+                | "Null"
+                | "#N/A"
+                | "<NA>"
+        )
+}
+
+/// A finite number in plain notation.
+pub fn plain_number(text: &str) -> Option<f64> {
+    text.parse::<f64>().ok().filter(|value| value.is_finite())
+}
+
+/// Numbers by value, then text.
+pub fn label_order(a: &str, b: &str) -> Ordering {
+    match (plain_number(a), plain_number(b)) {
+        (Some(x), Some(y)) => x.total_cmp(&y).then_with(|| a.cmp(b)),
+        (Some(_), None) => Ordering::Less,
+        (None, Some(_)) => Ordering::Greater,
+        (None, None) => a.cmp(b),
+    }
+}
+
+pub fn same_but_for_case(a: &str, b: &str) -> bool {
+    a.chars().flat_map(char::to_lowercase).eq(b.chars().flat_map(char::to_lowercase))
+}
+
+fn only<S: AsRef<str>>(known: &[S], matches: impl Fn(&str) -> bool) -> Option<usize> {
+    let mut found = (0..known.len()).filter(|&i| matches(known[i].as_ref()));
+    found.next().filter(|_| found.next().is_none())
+}
+
+/// Finds a name regardless of padding and, where that is unambiguous, of letter case.
+pub fn find_name<S: AsRef<str>>(name: &str, known: &[S]) -> Option<usize> {
+    let name = trimmed(name);
+    known
+        .iter()
+        .position(|other| other.as_ref() == name)
+        .or_else(|| only(known, |other| same_but_for_case(other, name)))
+}
+
+/// Like [`find_name`], and `3`, `3.0` and `03` are the same label.
+pub fn find_label<S: AsRef<str>>(label: &str, known: &[S]) -> Option<usize> {
+    find_name(label, known).or_else(|| {
+        let number = plain_number(trimmed(label))?;
+        only(known, |other| plain_number(other) == Some(number))
+    })
+}
+
+/// The known name that `name` is most likely a slip for.
+pub fn nearest<'a, S: AsRef<str>>(name: &str, known: &'a [S]) -> Option<&'a str> {
+    let folded = |text: &str| trimmed(text).chars().take(64).collect::<String>().to_lowercase();
+    let name = folded(name);
+    let scored =
+        known.iter().map(|other| (strsim::jaro_winkler(&name, &folded(other.as_ref())), other.as_ref()));
+    scored.filter(|(likeness, _)| *likeness > 0.7).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, other)| other)
+}
+
+/// The way out of an unknown name: the nearest one, or else all of them.
+pub fn suggestion<S: AsRef<str>>(name: &str, known: &[S]) -> String {
+    let alike: Vec<&str> =
+        known.iter().map(AsRef::as_ref).filter(|other| same_but_for_case(other, trimmed(name))).collect();
+    match nearest(name, known) {
+        _ if alike.len() > 1 => format!("It could be any of {}: match the letter case.", listed(alike)),
+        Some(near) => format!("Did you mean {}?", quoted(near)),
+        None => format!("Choose from {}.", listed(known)),
+    }
+}

@@ -1,0 +1,84 @@
+//! Columns to arms, outcomes, propensities and encoded covariates; the simulated trials.
+
+mod arms;
+mod assemble;
+pub mod covariate;
+pub mod demo;
+pub mod encoding;
+mod numbers;
+mod outcome;
+pub mod patient;
+mod propensity;
+pub mod simulate;
+pub mod spec;
+
+pub use assemble::{Assembled, LeftOut, assemble, assemble_like};
+
+use crate::numeric::linalg::{Matrix, Rows};
+use crate::numeric::stats::{Random, pick, shuffled};
+use covariate::Covariate;
+use spec::Better;
+
+/// The patients that a fit uses.
+#[derive(Debug, Clone)]
+pub struct Trial {
+    /// Always sorted, so that the order in a request cannot change a fit.
+    pub arms: Vec<String>,
+    /// Each patient's arm, as an index into `arms`.
+    pub arm: Vec<usize>,
+    /// In the outcome's own units and direction.
+    pub outcome: Vec<f64>,
+    pub better: Better,
+    /// The probability of the arm received.
+    pub propensity: Vec<f64>,
+    pub covariates: Vec<Covariate>,
+    /// A row for each patient: numbers, the indexes of levels, and NaN where missing.
+    pub values: Matrix,
+}
+
+impl Trial {
+    pub fn patients(&self) -> usize {
+        self.arm.len()
+    }
+
+    /// The outcome, turned so that higher is better.
+    pub fn reward(&self, patient: usize) -> f64 {
+        self.better.sign() * self.outcome[patient]
+    }
+
+    pub fn arm_sizes(&self) -> Vec<usize> {
+        arms::sizes(&self.arm, self.arms.len())
+    }
+
+    pub fn subset(&self, patients: &[usize]) -> Self {
+        Self {
+            arms: self.arms.clone(),
+            arm: pick(&self.arm, patients),
+            outcome: pick(&self.outcome, patients),
+            better: self.better,
+            propensity: pick(&self.propensity, patients),
+            covariates: self.covariates.clone(),
+            values: self.values.pick_rows(patients),
+        }
+    }
+
+    /// Random folds, stratified by arm.
+    pub fn folds(&self, count: usize, random: &mut Random) -> Vec<Fold> {
+        let mut order = shuffled(self.patients(), random);
+        order.sort_by_key(|&patient| self.arm[patient]);
+        let mut fold_of = vec![0; order.len()];
+        for (position, patient) in order.into_iter().enumerate() {
+            fold_of[patient] = position % count;
+        }
+        let split = |fold: usize| {
+            let (held_out, training) = (0..fold_of.len()).partition(|&patient| fold_of[patient] == fold);
+            Fold { training, held_out }
+        };
+        (0..count).map(split).collect()
+    }
+}
+
+pub struct Fold {
+    pub training: Vec<usize>,
+    pub held_out: Vec<usize>,
+}

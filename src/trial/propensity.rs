@@ -1,0 +1,113 @@
+//! The known probability of the arm that each patient received.
+
+use std::collections::BTreeMap;
+
+use super::arms::{Arms, sizes};
+use super::numbers::numbers;
+use super::spec::Propensity;
+use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::table::Table;
+use crate::table::names::find_label;
+
+/// One patient with a smaller propensity would outweigh a million.
+const SMALLEST: f64 = 1e-6;
+
+pub fn read(
+    table: &Table,
+    spec: Option<&Propensity>,
+    arms: &Arms,
+    rows: &[usize],
+    arm: &[usize],
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<f64>, Invalid> {
+    let (propensity, field) = match spec {
+        None => {
+            return Ok(of_ratio(
+                &sizes(arm, arms.labels.len()).iter().map(|&size| size as f64).collect::<Vec<_>>(),
+                arm,
+            ));
+        }
+        Some(Propensity::Allocation(allocation)) => {
+            (of_ratio(&ratio(allocation, arms)?, arm), "treatment.propensity.allocation")
+        }
+        Some(Propensity::Column(name)) => {
+            (of_column(table, name, arms, rows)?, "treatment.propensity.column")
+        }
+    };
+    warnings.extend(
+        mismatch(&propensity, arms, arm).map(|message| Warning::field("propensity_mismatch", field, message)),
+    );
+    Ok(propensity)
+}
+
+fn of_ratio(ratio: &[f64], arm: &[usize]) -> Vec<f64> {
+    let total: f64 = ratio.iter().sum();
+    arm.iter().map(|&arm| ratio[arm] / total).collect()
+}
+
+fn ratio(allocation: &BTreeMap<String, f64>, arms: &Arms) -> Result<Vec<f64>, Invalid> {
+    let fault =
+        |message: String| Invalid::field("invalid_propensity", "treatment.propensity.allocation", message);
+    let mut ratio = vec![None; arms.labels.len()];
+    for (label, &share) in allocation {
+        let level = find_label(label, &arms.column.levels).ok_or_else(|| {
+            fault(format!(
+                "The allocation names {}, but the arms are {}.",
+                quoted(label),
+                listed(&arms.column.levels)
+            ))
+        })?;
+        if !(1e-3..=1e3).contains(&share) {
+            return Err(fault(format!(
+                "The allocation of {} is {share}, but must be between 0.001 and 1000.",
+                quoted(label)
+            )));
+        }
+        if arms.of_level[level].is_some_and(|arm| ratio[arm].replace(share).is_some()) {
+            return Err(fault(format!("The allocation names arm {} twice.", quoted(label))));
+        }
+    }
+    let shares = ratio.into_iter().zip(&arms.labels);
+    shares
+        .map(|(share, label)| {
+            share.ok_or_else(|| {
+                fault(format!("The allocation lacks arm {}. Give every arm's share.", quoted(label)))
+            })
+        })
+        .collect()
+}
+
+fn of_column(table: &Table, name: &str, arms: &Arms, rows: &[usize]) -> Result<Vec<f64>, Invalid> {
+    const FIELD: &str = "treatment.propensity.column";
+    let mut values = numbers(table.column(name, FIELD)?, rows, FIELD, "")?;
+    let outside = values.iter().zip(rows).filter(|(value, _)| !(SMALLEST..1.0).contains(*value));
+    Invalid::all(outside.take(10).map(|(value, row)| {
+        let value = if value.is_nan() { "missing".into() } else { value.to_string() };
+        let message = format!("The propensity in row {} of {} is {value}. It must be the probability of the arm received: at least {SMALLEST} and below 1.", row + 1, quoted(name));
+        Invalid::field("invalid_propensity", FIELD, message).at_row(row + 1)
+    }))?;
+    if arms.of_level.contains(&None) {
+        // With other arms left out, the probabilities must be conditional on the arms that remain.
+        let scale =
+            values.iter().map(|value| value.recip()).sum::<f64>() / (values.len() * arms.labels.len()) as f64;
+        values.iter_mut().for_each(|value| *value = (*value * scale).min(1.0 - SMALLEST));
+    }
+    Ok(values)
+}
+
+/// True propensities make each arm's inverse weights add up to about the number of patients.
+fn mismatch(propensity: &[f64], arms: &Arms, arm: &[usize]) -> Option<String> {
+    let patients = arm.len() as f64;
+    arms.labels.iter().enumerate().find_map(|(this, label)| {
+        let weights = || propensity.iter().zip(arm).filter(|(_, arm)| **arm == this).map(|(propensity, _)| propensity.recip());
+        let error = weights().map(|weight| weight * (weight - 1.0)).sum::<f64>().sqrt();
+        let excess = weights().sum::<f64>() - patients;
+        (excess.abs() > (4.0 * error).max(0.1 * patients)).then(|| {
+            format!(
+                "The propensities do not fit the size of arm {}: its weights add up to {:.0}% of the patients, not 100%. Check that they are the probability of the arm received, not of one fixed arm.",
+                quoted(label),
+                100.0 * (1.0 + excess / patients)
+            )
+        })
+    })
+}

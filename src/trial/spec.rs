@@ -1,0 +1,122 @@
+//! How a request names the arms, the outcome and the covariates.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Deserializer, Serialize};
+use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
+use utoipa::{PartialSchema, ToSchema};
+
+use crate::table::record::Field;
+
+/// An arm or a level. `3`, `3.0` and `"3"` name the same one.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Label(pub String);
+
+impl<'de> Deserialize<'de> for Label {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Field::deserialize(deserializer)? {
+            Field::Text(text) => Ok(Self(text.into_owned())),
+            Field::Number(number) => Ok(Self(number.to_string())),
+            Field::Bool(value) => Ok(Self(value.to_string())),
+            Field::Null | Field::Nested => {
+                Err(serde::de::Error::custom("a label is a string, a number or a boolean"))
+            }
+        }
+    }
+}
+
+impl PartialSchema for Label {
+    fn schema() -> RefOr<Schema> {
+        let types =
+            utoipa::openapi::schema::SchemaType::from_iter([Type::String, Type::Number, Type::Boolean]);
+        ObjectBuilder::new()
+            .schema_type(types)
+            .description(Some("An arm or a level. 3, 3.0 and \"3\" name the same one."))
+            .into()
+    }
+}
+
+impl ToSchema for Label {}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Treatment {
+    /// The column that holds each patient's arm.
+    pub column: String,
+    /// The arms to compare; rows of other arms are left out. Default: all, sorted. With two, a
+    /// positive score favours the second.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub arms: Option<Vec<Label>>,
+    /// Default: each arm's share of the patients.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub propensity: Option<Propensity>,
+}
+
+/// The probability of each arm.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum Propensity {
+    /// A column with the probability of the arm that the patient received.
+    Column(String),
+    /// The randomization ratio, such as `{"0": 1, "3": 2}`.
+    Allocation(BTreeMap<String, f64>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Better {
+    Higher,
+    Lower,
+}
+
+impl Better {
+    pub fn sign(self) -> f64 {
+        match self {
+            Self::Higher => 1.0,
+            Self::Lower => -1.0,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Outcome {
+    pub column: String,
+    /// Required, because a wrong guess would recommend the worse treatment.
+    pub better: Better,
+    /// A column to subtract, for a change from baseline.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<String>,
+}
+
+/// The part of a request that turns a table into a trial.
+#[derive(Clone, Copy)]
+pub struct Design<'a> {
+    pub treatment: &'a Treatment,
+    pub outcome: &'a Outcome,
+    pub covariates: &'a [String],
+    pub categorical: &'a [String],
+}
+
+impl<'a> Design<'a> {
+    /// The columns that are not known before treatment, each with the field that names it.
+    pub fn roles(&self) -> Vec<(&'static str, &'a str)> {
+        let mut roles = vec![
+            ("treatment.column", self.treatment.column.as_str()),
+            ("outcome.column", &self.outcome.column),
+        ];
+        if let Some(Propensity::Column(column)) = &self.treatment.propensity {
+            roles.push(("treatment.propensity.column", column));
+        }
+        roles
+    }
+
+    /// Every column named, each with the field that names it.
+    pub fn columns(&self) -> Vec<(&'static str, &'a str)> {
+        let mut columns = self.roles();
+        columns.extend(self.outcome.baseline.iter().map(|name| ("outcome.baseline", name.as_str())));
+        columns.extend(self.covariates.iter().map(|name| ("covariates", name.as_str())));
+        columns.extend(self.categorical.iter().map(|name| ("categorical", name.as_str())));
+        columns
+    }
+}
