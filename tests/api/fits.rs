@@ -1,0 +1,215 @@
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+#[test]
+fn bad_requests_are_refused_before_a_job_is_queued() {
+    let app = TestApp::start();
+    let dataset = app.upload(TRIAL);
+    let learner = |changes: Value| json!({"learner": with(json!({"method": "rwl"}), changes)});
+    let cases: [(Value, &str, &str, &[&str]); 17] = [
+        (
+            json!({"covariates": ["x1", "outcom"]}),
+            "unknown_column",
+            "covariates",
+            &["outcom", "Did you mean \"outcome\""],
+        ),
+        (json!({"covariates": ["x1", "outcome"]}), "column_reused", "covariates", &["outcome.column"]),
+        (json!({"covariates": ["x1", "arm"]}), "column_reused", "covariates", &["treatment.column"]),
+        (json!({"covariates": []}), "no_covariates", "covariates", &[]),
+        (
+            json!({"treatment": {"column": "arm", "arms": ["new"]}}),
+            "too_few_arms",
+            "treatment.arms",
+            &["one arm"],
+        ),
+        (
+            json!({"treatment": {"column": "arm", "arms": ["new", "old"]}}),
+            "unknown_arm",
+            "treatment.arms",
+            &["old", "control"],
+        ),
+        (
+            json!({"treatment": {"column": "arm", "propensity": {"allocation": {"new": 1}}}}),
+            "invalid_propensity",
+            "treatment.propensity.allocation",
+            &["control"],
+        ),
+        (json!({"outcome": {"column": "outcome"}}), "invalid_request", "outcome.better", &["required"]),
+        (
+            json!({"outcome": {"column": "x3", "better": "higher"}, "covariates": ["x1"], "learner": {"method": "owl"}}),
+            "negative_reward",
+            "learner.method",
+            &["rwl", "shift_outcome"],
+        ),
+        (learner(json!({"lambda": 0})), "invalid_setting", "learner.lambda", &["positive"]),
+        (learner(json!({"lambda": [0.1, -1]})), "invalid_setting", "learner.lambda", &["-1"]),
+        (
+            learner(json!({"kernel": {"name": "matern", "alpha": 51}})),
+            "invalid_setting",
+            "learner.kernel.alpha",
+            &["50"],
+        ),
+        (
+            learner(json!({"loss": {"name": "binomial", "sigma": 1}})),
+            "invalid_setting",
+            "learner.loss.sigma",
+            &[],
+        ),
+        (learner(json!({"lamda": 1})), "invalid_request", "learner.lamda", &["lambda"]),
+        (json!({"tuning": {"folds": 1}}), "invalid_setting", "tuning.folds", &[]),
+        (
+            json!({"tuning": {"dataset_id": dataset["id"]}}),
+            "invalid_setting",
+            "tuning.dataset_id",
+            &["training patients"],
+        ),
+        (json!({"dataset_id": "00000000-0000-0000-0000-000000000000"}), "unknown_dataset", "dataset_id", &[]),
+    ];
+    for (changes, code, field, words) in cases {
+        let problem = app.post("/v1/fits", &request(&dataset, changes)).problem(422, code, words);
+        assert_eq!(problem["errors"][0]["field"], field);
+    }
+    assert_eq!(app.get("/v1/jobs").expect(200)["items"], json!([]));
+}
+
+#[test]
+fn bad_data_is_refused_with_its_row() {
+    let app = TestApp::start();
+    let fit = |file: String| {
+        app.post(
+            "/v1/fits",
+            &request(
+                &app.upload(file),
+                json!({"treatment": {"column": "arm", "propensity": {"column": "propensity"}}}),
+            ),
+        )
+    };
+    for value in ["0", "1", "1.2", "NA"] {
+        let problem =
+            fit(edited_trial(|row, name, _| (row == 7 && name == "propensity").then(|| value.into())))
+                .problem(422, "invalid_propensity", &["row 7"]);
+        assert_eq!(problem["errors"][0]["row"], 7);
+    }
+    fit(edited_trial(|_, name, _| (name == "arm").then(|| "new".into()))).problem(422, "too_few_arms", &[]);
+    fit(edited_trial(|row, name, _| (name == "arm").then(|| if row < 3 { "rare" } else { "new" }.into())))
+        .problem(422, "too_few_patients", &["rare"]);
+    fit(edited_trial(|_, name, _| (name == "outcome").then(|| "1".into()))).problem(
+        422,
+        "constant_outcome",
+        &[],
+    );
+    fit(edited_trial(|row, name, _| (row == 9 && name == "outcome").then(|| "high".into()))).problem(
+        422,
+        "not_numeric",
+        &["Row 9", "high"],
+    );
+}
+
+#[test]
+fn tuning_picks_the_best_row_and_refits_it() {
+    let app = TestApp::start();
+    let dataset = app.upload(TRIAL);
+    let learner = json!({"method": "rwl", "loss": {"name": "tcave", "sigma": [1, 2]}, "lambda": [0.001, 0.1], "bandwidth": [0.5, 2]});
+    for (criterion, sign) in [("value", 1.0), ("surrogate", -1.0)] {
+        let model = app.fit(&request(
+            &dataset,
+            json!({"learner": learner, "tuning": {"folds": 4, "criterion": criterion}}),
+        ));
+        let (rows, selected) = (items(&model["tuning"]), &model["selected"]);
+        let winner = rows
+            .iter()
+            .find(|row| ["lambda", "bandwidth", "sigma"].iter().all(|key| row[key] == selected[key]))
+            .unwrap();
+        assert_eq!(rows.len(), 8);
+        assert!(rows.iter().all(|row| sign * number(&row[criterion]) <= sign * number(&winner[criterion])));
+        assert!(warning_codes(&model).contains(&"sigma_outside_theory"));
+        let fixed = json!({"method": "rwl", "loss": {"name": "tcave", "sigma": selected["sigma"]}, "lambda": selected["lambda"], "bandwidth": selected["bandwidth"]});
+        assert_eq!(app.fit(&request(&dataset, json!({"learner": fixed})))["solver"], model["solver"]);
+    }
+}
+
+#[test]
+fn a_tuning_dataset_is_scored_and_never_trained_on() {
+    let app = TestApp::start();
+    let lines: Vec<&str> = TRIAL.lines().collect();
+    let [training, tuning] =
+        [&lines[1..71], &lines[71..]].map(|rows| app.upload(format!("{}\n{}", lines[0], rows.join("\n"))));
+    let treatment = json!({"column": "arm", "propensity": {"column": "propensity"}});
+    let learner = json!({"method": "rwl", "lambda": [0.01, 100, 1000], "bandwidth": 1});
+    let model = app.fit(&request(
+        &training,
+        json!({"treatment": treatment, "learner": learner, "tuning": {"dataset_id": tuning["id"]}}),
+    ));
+    assert_eq!(model["n_used"], 70);
+    let (mut outcomes, mut weights) = (0.0, 0.0);
+    for cells in lines[71..].iter().map(|line| line.split(',').collect::<Vec<_>>()) {
+        if app.recommend(&model, &json!({"x1": cells[0], "x2": cells[1], "x3": cells[2]}))["treatment"]
+            == cells[3]
+        {
+            let [propensity, outcome] = [cells[4], cells[5]].map(|cell| cell.parse::<f64>().unwrap());
+            (outcomes, weights) = (outcomes + outcome / propensity, weights + 1.0 / propensity);
+        }
+    }
+    assert_close(
+        &items(&model["tuning"]).iter().find(|row| row["weight"] == 1.0).unwrap()["value"],
+        outcomes / weights,
+        1e-12,
+    );
+    let tied = app.fit(&request(&training, json!({"learner": with(learner, json!({"lambda": [100, 1000]})), "tuning": {"dataset_id": tuning["id"]}})));
+    assert_eq!(
+        (&tied["tuning"][0]["value"], &tied["selected"]["lambda"]),
+        (&tied["tuning"][1]["value"], &json!(1000.0))
+    );
+}
+
+#[test]
+fn equivalent_requests_give_the_same_score() {
+    let app = TestApp::start();
+    let score = |file: &str, changes: Value| {
+        number(&app.recommend(&app.fit(&request(&app.upload(file), changes)), &patient())["score"])
+    };
+    let by_column = json!({"treatment": {"column": "arm", "propensity": {"column": "propensity"}}});
+    let by_allocation =
+        json!({"treatment": {"column": "arm", "propensity": {"allocation": {"new": 13, "control": 7}}}});
+    let expected = score(TRIAL, by_column.clone());
+    let fixed = edited_trial(|row, name, _| {
+        (name == "propensity")
+            .then(|| if TRIAL.lines().nth(row).unwrap().contains("new") { "0.65" } else { "0.35" }.into())
+    });
+    assert!((score(TRIAL, by_allocation) - score(&fixed, by_column.clone())).abs() < 1e-9);
+    // Subtracting a baseline that is also a covariate changes no residual, only the outcome's scale.
+    let unscaled = |outcome: Value| json!({"outcome": outcome, "learner": {"method": "rwl", "lambda": 0.01, "bandwidth": 1, "standardize": false}});
+    let [plain, change] = [json!(null), json!("x1")].map(|baseline| {
+        score(TRIAL, unscaled(json!({"column": "outcome", "baseline": baseline, "better": "higher"})))
+    });
+    assert!((plain - change).abs() < 1e-6);
+    let lower = with(by_column, json!({"outcome": {"column": "outcome", "better": "lower"}}));
+    assert!((score(TRIAL, lower) + expected).abs() < 1e-6);
+}
+
+#[test]
+fn a_propensity_column_for_one_fixed_arm_is_noticed() {
+    let app = TestApp::start();
+    let dataset = app.upload(edited_trial(|_, name, _| (name == "propensity").then(|| "0.65".into())));
+    let model = app.fit(&request(
+        &dataset,
+        json!({"treatment": {"column": "arm", "propensity": {"column": "propensity"}}}),
+    ));
+    assert!(warning_codes(&model).contains(&"propensity_mismatch"));
+}
+
+#[test]
+fn a_collapsed_fit_is_a_constant_rule_that_says_so() {
+    let app = TestApp::start();
+    let learner = json!({"method": "owl", "loss": {"name": "ccave", "sigma": 0.9}, "lambda": 0.01, "bandwidth": 0.8, "standardize": false});
+    let treatment = json!({"column": "arm", "propensity": {"column": "propensity"}});
+    let model = app.fit(&request(&app.upload(TRIAL), json!({"learner": learner, "treatment": treatment})));
+    assert_eq!(model["solver"]["stop"], "collapsed");
+    let recommendation = app.recommend(&model, &patient());
+    assert!(
+        warning_codes(&model).contains(&"constant_rule")
+            && warning_codes(&recommendation).contains(&"constant_rule")
+    );
+    assert_eq!(recommendation["treatment"], "control");
+}

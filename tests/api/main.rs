@@ -1,0 +1,11 @@
+//! Tests through HTTP, against the real binary and a throwaway Postgres.
+
+mod datasets;
+mod fits;
+mod jobs;
+mod lifecycle;
+mod openapi;
+mod recommendations;
+mod reference;
+mod support;
+mod trials;

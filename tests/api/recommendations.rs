@@ -1,0 +1,63 @@
+use serde_json::json;
+
+use crate::support::*;
+
+#[test]
+fn covariates_match_by_name() {
+    let app = TestApp::start();
+    let model = app.quick_model();
+    let answer = app.recommend(&model, &patient());
+    assert_eq!(app.recommend(&model, &json!({"x3": 0.1, "x1": 0.5, "x2": -0.2}))["score"], answer["score"]);
+    assert_ne!(app.recommend(&model, &json!({"x3": 0.5, "x2": -0.2, "x1": 0.1}))["score"], answer["score"]);
+    assert_eq!(answer["treatment"], model["arms"][usize::from(number(&answer["score"]) > 0.0)]);
+    assert_eq!(answer["model_id"], model["id"]);
+}
+
+#[test]
+fn a_bad_patient_is_refused_alone() {
+    let app = TestApp::start();
+    let model = app.quick_model();
+    app.try_recommend(&model, &json!({"x1": 0.5, "x2": 0})).problem(422, "missing_covariate", &["x3"]);
+    app.try_recommend(&model, &json!({"x1": "tall", "x2": 0, "x3": 0})).problem(
+        422,
+        "not_numeric",
+        &["x1", "tall"],
+    );
+    app.try_recommend(&model, &json!([0.5, 0, 0])).problem(422, "invalid_request", &["covariates"]);
+    let results = app.batch(&model, &json!([patient(), {"x1": 0.5}, 7, patient()]));
+    assert_eq!(
+        (&results[1]["error"]["code"], &results[2]["error"]["errors"][0]["row"]),
+        (&json!("missing_covariate"), &json!(3))
+    );
+    let single = app.recommend(&model, &patient());
+    assert!(results[0]["score"] == single["score"] && results[3]["score"] == single["score"]);
+    assert_ne!(results[0]["recommendation_id"], results[3]["recommendation_id"]);
+}
+
+#[test]
+fn a_model_outlives_its_dataset_and_a_restart_but_not_its_deletion() {
+    let mut app = TestApp::start();
+    let model = app.quick_model();
+    let before = app.recommend(&model, &patient());
+    app.delete(&format!("/v1/datasets/{}", text(&model["dataset_id"]))).expect(204);
+    app.restart();
+    assert_eq!(app.recommend(&model, &patient())["score"], before["score"]);
+    assert_eq!(app.get(&path("models", &model)).expect(200), model);
+    let (_process, replica) = Process::serve(&mut app.beside("serve"));
+    replica.recommend(&model, &patient());
+    app.delete(&path("models", &model)).expect(204);
+    app.try_recommend(&model, &patient()).problem(404, "not_found", &[]);
+    eventually(|| replica.try_recommend(&model, &patient()).status == 404);
+}
+
+#[test]
+fn logs_hold_no_patient_values_or_keys() {
+    let mut app = TestApp::with(&[("OWLRX_LOG", "debug")]);
+    let model = app.quick_model();
+    app.recommend(&model, &json!({"x1": 0.314_159_26, "x2": 0, "x3": 0}));
+    app.try_recommend(&model, &json!({"x1": "Ms Example", "x2": 0, "x3": 0})).expect(422);
+    app.process.terminate();
+    let log = app.process.output();
+    assert!(log.contains("/v1/models/{id}/recommend"));
+    assert!(["0.31415926", "Ms Example", ADMIN_KEY, "-0.5496"].iter().all(|secret| !log.contains(secret)));
+}
