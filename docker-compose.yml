@@ -1,0 +1,49 @@
+# Put POSTGRES_PASSWORD and OWLRX_ADMIN_KEY in .env, then: docker compose up --build
+x-owlrx: &owlrx
+  build: .
+  restart: unless-stopped
+  read_only: true
+  cap_drop: [ALL]
+  stop_grace_period: 30s
+  depends_on:
+    postgres:
+      condition: service_healthy
+
+x-database: &database
+  DATABASE_URL: postgres://owlrx@postgres/owlrx
+  # Kept out of the URL, so that any character will do.
+  PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
+
+services:
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: owlrx
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      # Over TCP, because the image's set-up server answers on the socket alone.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=owlrx]
+      interval: 2s
+      retries: 30
+
+  api:
+    <<: *owlrx
+    command: [serve, --workers, "0"]
+    environment:
+      <<: *database
+      OWLRX_ADMIN_KEY: ${OWLRX_ADMIN_KEY:?set OWLRX_ADMIN_KEY in .env}
+    ports:
+      - 127.0.0.1:8080:8080
+
+  worker:
+    <<: *owlrx
+    command: [worker]
+    environment: *database
+    healthcheck:
+      disable: true
+
+volumes:
+  postgres:
