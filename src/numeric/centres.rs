@@ -4,9 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use super::kernel::Radial;
 use super::linalg::{Matrix, Rows, build_rows};
-use super::simd::{dot, vectorized};
+use super::simd::{Lanes, dot, vectorized};
 
 const GROUP: usize = 32;
+
+/// One coordinate of a group of points, aligned so that no load straddles two cache lines.
+#[derive(Debug, Clone)]
+#[repr(align(64))]
+struct Coordinates([f64; GROUP]);
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(try_from = "Vec<Vec<f64>>", into = "Vec<Vec<f64>>")]
@@ -14,16 +19,16 @@ pub struct Centres {
     count: usize,
     dimension: usize,
     /// For each group of points, one array for each coordinate.
-    groups: Vec<[f64; GROUP]>,
+    groups: Vec<Coordinates>,
 }
 
 impl Centres {
     pub fn new(points: &Matrix) -> Self {
         let (count, dimension) = points.dim();
-        let mut groups = vec![[0.0; GROUP]; count.div_ceil(GROUP) * dimension];
+        let mut groups = vec![Coordinates([0.0; GROUP]); count.div_ceil(GROUP) * dimension];
         for point in 0..count {
             for (coordinate, value) in points.at(point).iter().enumerate() {
-                groups[point / GROUP * dimension + coordinate][point % GROUP] = *value;
+                groups[point / GROUP * dimension + coordinate].0[point % GROUP] = *value;
             }
         }
         Self { count, dimension, groups }
@@ -39,7 +44,7 @@ impl Centres {
 
     /// Squared distances from `x` to as many centres as `out` holds.
     pub fn squared_distances(&self, x: &[f64], out: &mut [f64]) {
-        self.squared_distances_from(0, x, out);
+        squared_distances(self, 0, x, out);
     }
 
     /// Squared distances from each row of `x` to each centre.
@@ -47,43 +52,39 @@ impl Centres {
         build_rows(x.nrows(), self.count, |row, out| self.squared_distances(x.at(row), out))
     }
 
-    // Differences are squared directly: the shortcut through dot products loses the small
-    // distances, to which rough kernels are most sensitive.
-    fn squared_distances_from(&self, first_group: usize, x: &[f64], out: &mut [f64]) {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (group, out) in out.chunks_mut(GROUP).enumerate() {
-                    let coordinates =
-                        &self.groups[(first_group + group) * self.dimension..][..self.dimension];
-                    let mut sums = [0.0; GROUP];
-                    for (centres, x) in coordinates.iter().zip(x) {
-                        for lane in 0..GROUP {
-                            let difference = centres[lane] - x;
-                            sums[lane] = difference.mul_add(difference, sums[lane]);
-                        }
-                    }
-                    match <&mut [f64; GROUP]>::try_from(&mut *out) {
-                        Ok(whole) => *whole = sums,
-                        Err(_) => out.copy_from_slice(&sums[..out.len()]),
-                    }
-                }
-            },
-        );
-    }
-
     /// `Σ coefficient·k(x, centre)` at bandwidth 1, without allocating.
     pub fn weighted_sum(&self, kernel: &Radial, coefficients: &[f64], x: &[f64]) -> f64 {
-        const GROUPS: usize = 4;
+        const GROUPS: usize = 8;
         let mut buffer = [0.0; GROUPS * GROUP];
         let mut sum = 0.0;
         for (chunk, coefficients) in coefficients.chunks(GROUPS * GROUP).enumerate() {
             let values = &mut buffer[..coefficients.len()];
-            self.squared_distances_from(chunk * GROUPS, x, values);
+            squared_distances(self, chunk * GROUPS, x, values);
             kernel.apply(1.0, values);
             sum += dot(values, coefficients);
         }
         sum
+    }
+}
+
+vectorized! {
+    // Differences are squared directly: the shortcut through dot products loses the small distances,
+    // to which rough kernels are most sensitive.
+    fn squared_distances<S>(simd, centres: &'a Centres, first_group: usize, x: &'a [f64], out: &'a mut [f64]) -> () {
+        for (group, out) in out.chunks_mut(GROUP).enumerate() {
+            let coordinates = &centres.groups[(first_group + group) * centres.dimension..][..centres.dimension];
+            let mut sums = [0.0; GROUP];
+            for (centres, x) in coordinates.iter().zip(x) {
+                for (sum, centres) in S::as_mut_simd_f64s(&mut sums).0.iter_mut().zip(S::as_simd_f64s(&centres.0).0) {
+                    let difference = Lanes(simd, *centres) - *x;
+                    *sum = difference.mul_add(difference, Lanes(simd, *sum)).1;
+                }
+            }
+            match <&mut [f64; GROUP]>::try_from(&mut *out) {
+                Ok(whole) => *whole = sums,
+                Err(_) => out.copy_from_slice(&sums[..out.len()]),
+            }
+        }
     }
 }
 
@@ -102,7 +103,7 @@ impl TryFrom<Vec<Vec<f64>>> for Centres {
 impl From<Centres> for Vec<Vec<f64>> {
     fn from(centres: Centres) -> Self {
         let coordinate =
-            |point: usize, j: usize| centres.groups[point / GROUP * centres.dimension + j][point % GROUP];
+            |point: usize, j: usize| centres.groups[point / GROUP * centres.dimension + j].0[point % GROUP];
         (0..centres.count)
             .map(|point| (0..centres.dimension).map(|j| coordinate(point, j)).collect())
             .collect()

@@ -3,10 +3,10 @@
 use super::centres::Centres;
 use super::kernel::Radial;
 use super::linalg::{Matrix, Rows};
-use super::simd::{LANES, lane_sum, vectorized};
+use super::simd::{Lanes, vectorized};
 
 /// Rows that share one pass over the vectors in a product.
-const PANEL: usize = 4;
+const PANEL: usize = 8;
 
 pub struct Gram {
     size: usize,
@@ -42,55 +42,57 @@ impl Gram {
         self.size
     }
 
-    /// The product with `x`. Each stored entry is read once and used twice.
-    pub fn times(&self, x: &[f64]) -> Vec<f64> {
-        let mut y = vec![0.0; self.size];
-        vectorized(
-            #[inline(always)]
-            || {
-                for first in (0..self.size).step_by(PANEL) {
-                    let shared = if first + PANEL <= self.size { first / LANES * LANES } else { 0 };
-                    if shared > 0 {
-                        self.add_panel(first, shared, x, &mut y);
-                    }
-                    for row in first..self.size.min(first + PANEL) {
-                        let entries = &self.lower[row_start(row)..][..=row];
-                        let mut sum = entries[row] * x[row];
-                        for column in shared..row {
-                            sum += entries[column] * x[column];
-                            y[column] += entries[column] * x[row];
-                        }
-                        y[row] += sum;
-                    }
-                }
-            },
-        );
-        y
+    pub fn row(&self, row: usize, out: &mut [f64]) {
+        out[..=row].copy_from_slice(&self.lower[row_start(row)..][..=row]);
+        for (column, out) in out.iter_mut().enumerate().skip(row + 1) {
+            *out = self.lower[row_start(column) + row];
+        }
     }
 
-    /// The share of the product that comes from the first `width` columns of a panel of rows.
-    #[inline(always)]
-    fn add_panel(&self, first: usize, width: usize, x: &[f64], y: &mut [f64]) {
-        let chunks = width / LANES;
-        let rows: [&[[f64; LANES]]; PANEL] =
-            std::array::from_fn(|r| &self.lower[row_start(first + r)..].as_chunks().0[..chunks]);
-        let factors: [f64; PANEL] = std::array::from_fn(|r| x[first + r]);
-        let mut sums = [[0.0; LANES]; PANEL];
-        let (x_chunks, y_chunks) =
-            (&x.as_chunks::<LANES>().0[..chunks], &mut y.as_chunks_mut::<LANES>().0[..chunks]);
-        for chunk in 0..chunks {
-            let (x, mut y) = (x_chunks[chunk], y_chunks[chunk]);
-            for r in 0..PANEL {
-                let entries = rows[r][chunk];
-                for lane in 0..LANES {
-                    sums[r][lane] = entries[lane].mul_add(x[lane], sums[r][lane]);
-                    y[lane] = entries[lane].mul_add(factors[r], y[lane]);
+    /// The product with `x`. Each stored entry is read once and used twice.
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        times(self, x)
+    }
+}
+
+vectorized! {
+    fn times<S>(simd, gram: &'a Gram, x: &'a [f64]) -> Vec<f64> {
+        let mut y = vec![0.0; gram.size];
+        for first in (0..gram.size).step_by(PANEL) {
+            // The whole registers that lie left of the diagonal in every row of a full panel.
+            let registers = if first + PANEL <= gram.size { first / S::F64_LANES } else { 0 };
+            let shared = registers * S::F64_LANES;
+            if registers > 0 {
+                let rows: [_; PANEL] = std::array::from_fn(|r| &S::as_simd_f64s(&gram.lower[row_start(first + r)..]).0[..registers]);
+                let mut sums = [Lanes::all(simd, 0.0); PANEL];
+                let mut factors = sums;
+                for r in 0..PANEL {
+                    factors[r] = Lanes::all(simd, x[first + r]);
+                }
+                let (xs, ys) = (&S::as_simd_f64s(x).0[..registers], &mut S::as_mut_simd_f64s(&mut y).0[..registers]);
+                for at in 0..registers {
+                    let mut y = Lanes(simd, ys[at]);
+                    for r in 0..PANEL {
+                        let entries = Lanes(simd, rows[r][at]);
+                        sums[r] = entries.mul_add(Lanes(simd, xs[at]), sums[r]);
+                        y = entries.mul_add(factors[r], y);
+                    }
+                    ys[at] = y.1;
+                }
+                for r in 0..PANEL {
+                    y[first + r] += sums[r].sum();
                 }
             }
-            y_chunks[chunk] = y;
+            for row in first..gram.size.min(first + PANEL) {
+                let entries = &gram.lower[row_start(row)..][..=row];
+                let mut sum = entries[row] * x[row];
+                for column in shared..row {
+                    sum += entries[column] * x[column];
+                    y[column] += entries[column] * x[row];
+                }
+                y[row] += sum;
+            }
         }
-        for r in 0..PANEL {
-            y[first + r] += lane_sum(sums[r]);
-        }
+        y
     }
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use pulp::Simd;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::matern::MaternTable;
-use super::simd::{exp_neg, vectorized};
+use super::simd::{Lanes, vectorized};
 
 pub const LARGEST_ALPHA: f64 = 50.0;
 
@@ -80,57 +81,44 @@ impl From<Radial> for Kernel {
 impl Radial {
     /// Replaces squared distances by kernel values.
     pub fn apply(&self, bandwidth: f64, values: &mut [f64]) {
-        let scale = bandwidth.powi(-2);
+        let mut scale = bandwidth.powi(-2);
+        if let Self::Matern(_, table) = self {
+            values.iter_mut().for_each(|squared| *squared = table.negative_log(*squared * scale));
+            scale = 1.0;
+        }
+        apply(self, scale, values);
+    }
+
+    /// A tabulated kernel takes the table's result in place of the squared distance.
+    #[inline(always)]
+    fn at<S: Simd>(&self, squared: Lanes<S>) -> Lanes<S> {
+        // The cap keeps an overflowing distance from becoming ∞·0.
+        const FAR: f64 = 1e200;
+        let squared = squared.if_below(FAR, squared, Lanes::all(squared.0, FAR));
         match self {
-            Self::Exponential => map(
-                values,
-                scale,
-                #[inline(always)]
-                |squared| exp_neg(squared.sqrt()),
-            ),
-            Self::Matern32 => map(
-                values,
-                3.0 * scale,
-                #[inline(always)]
-                |squared| {
-                    let z = squared.sqrt();
-                    (1.0 + z) * exp_neg(z)
-                },
-            ),
-            Self::Matern52 => map(
-                values,
-                5.0 * scale,
-                #[inline(always)]
-                |squared| {
-                    let z = squared.sqrt();
-                    squared.mul_add(1.0 / 3.0, 1.0 + z) * exp_neg(z)
-                },
-            ),
-            Self::Matern(_, table) => {
-                map(
-                    values,
-                    scale,
-                    #[inline(always)]
-                    |squared| table.negative_log(squared),
-                );
-                map(values, 1.0, exp_neg);
+            Self::Exponential => squared.sqrt().exp_neg(),
+            Self::Matern32 => {
+                let z = (squared * 3.0).sqrt();
+                (z + 1.0) * z.exp_neg()
             }
-            Self::Gaussian => map(values, 0.5 * scale, exp_neg),
+            Self::Matern52 => {
+                let z = (squared * 5.0).sqrt();
+                (squared * (5.0 / 3.0) + z + 1.0) * z.exp_neg()
+            }
+            Self::Matern(..) => squared.exp_neg(),
+            Self::Gaussian => (squared * 0.5).exp_neg(),
         }
     }
 }
 
-#[inline(always)]
-fn map(values: &mut [f64], scale: f64, f: impl Fn(f64) -> f64) {
-    // The cap keeps an overflowing distance from becoming ∞·0.
-    const FAR: f64 = 1e200;
-    vectorized(
-        #[inline(always)]
-        || {
-            for value in values {
-                let scaled = *value * scale;
-                *value = f(if scaled < FAR { scaled } else { FAR });
-            }
-        },
-    );
+vectorized! {
+    fn apply<S>(simd, kernel: &'a Radial, scale: f64, values: &'a mut [f64]) -> () {
+        let (values, rest) = S::as_mut_simd_f64s(values);
+        for value in values {
+            *value = kernel.at(Lanes(simd, *value) * scale).1;
+        }
+        if !rest.is_empty() {
+            simd.partial_store_f64s(rest, kernel.at(Lanes::padded(simd, rest) * scale).1);
+        }
+    }
 }

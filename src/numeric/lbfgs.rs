@@ -5,7 +5,7 @@ use argmin::solver::quasinewton::LBFGS;
 
 use super::line_search::WolfeSearch;
 use super::point::Point;
-use super::simd::{dot, vectorized};
+use super::simd::{add_scaled, dot};
 use super::solve::{Cancelled, Problem, Solution, Stop};
 use super::space::{Function, Space};
 
@@ -85,10 +85,8 @@ impl<'a> Objective<'a> {
             (from.function_dot(from), from.function_dot(direction), direction.function_dot(direction));
         let lambda = self.problem.lambda;
         move |step| {
-            let margins = vectorized(
-                #[inline(always)]
-                || start.iter().zip(&change).map(|(start, change)| start + step * change).collect(),
-            );
+            let mut margins = start.clone();
+            add_scaled(&mut margins, step, &change);
             let (loss, slopes) = self.mean_loss(margins);
             let penalty = 0.5 * lambda * (own + step * (2.0 * cross + step * other));
             (loss + penalty, dot(&slopes, &weighted_change) / rows + lambda * (cross + step * other))

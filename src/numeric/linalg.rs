@@ -6,7 +6,7 @@ use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::simd::{add_scaled, add_scaled_inline, dot_inline, vectorized};
+use super::simd::{add_scaled, combine_with, dot_with, vectorized};
 
 pub type Matrix = Array2<f64>;
 
@@ -129,33 +129,29 @@ pub fn weighted_gram(x: &Matrix, weights: &[f64]) -> Matrix {
 
 /// `Xᵀv`
 pub fn transposed_times(x: &Matrix, v: &[f64]) -> Vec<f64> {
-    sum_blocks(x.nrows(), x.ncols(), |first, count| {
-        let mut part = vec![0.0; x.ncols()];
-        vectorized(
-            #[inline(always)]
-            || {
-                for (offset, factor) in v[first..first + count].iter().enumerate() {
-                    add_scaled_inline(&mut part, *factor, x.at(first + offset));
-                }
-            },
-        );
-        part
-    })
+    vectorized! {
+        fn part<S>(simd, x: &'a Matrix, first: usize, v: &'a [f64]) -> Vec<f64> {
+            let mut sum = vec![0.0; x.ncols()];
+            for (row, factor) in (first..).zip(v) {
+                combine_with(simd, 1.0, &mut sum, *factor, x.at(row));
+            }
+            sum
+        }
+    }
+    sum_blocks(x.nrows(), x.ncols(), |first, count| part(x, first, &v[first..first + count]))
 }
 
 /// `Xv`
 pub fn times(x: &Matrix, v: &[f64]) -> Vec<f64> {
+    vectorized! {
+        fn part<S>(simd, x: &'a Matrix, first: usize, v: &'a [f64], out: &'a mut [f64]) -> () {
+            for (row, out) in (first..).zip(out) {
+                *out = dot_with(simd, x.at(row), v);
+            }
+        }
+    }
     let mut out = vec![0.0; x.nrows()];
-    out.par_chunks_mut(BLOCK_ROWS).enumerate().for_each(|(block, out)| {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (offset, out) in out.iter_mut().enumerate() {
-                    *out = dot_inline(x.at(block * BLOCK_ROWS + offset), v);
-                }
-            },
-        );
-    });
+    out.par_chunks_mut(BLOCK_ROWS).enumerate().for_each(|(block, out)| part(x, block * BLOCK_ROWS, v, out));
     out
 }
 

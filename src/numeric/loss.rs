@@ -1,8 +1,10 @@
-//! The surrogate losses. A smooth loss needs only its arms in the matches of this file.
+//! The surrogate losses. All that a solver needs of a smooth loss is its arm in `value_and_slope`.
 
 use std::f64::consts::{LN_2, PI};
 
-use super::simd::{dot_inline, exp_neg, ln_1p_unit, vectorized};
+use pulp::Simd;
+
+use super::simd::{Lanes, dot, vectorized};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Loss {
@@ -76,28 +78,40 @@ impl Loss {
 
     /// Replaces margins by the loss at each, writes the derivatives, and returns the weighted sum.
     pub fn total(self, margins: &mut [f64], weights: &[f64], slopes: &mut [f64]) -> f64 {
-        vectorized(
-            #[inline(always)]
-            || {
-                let rows = margins.iter_mut().zip(slopes);
-                if self == Self::Binomial {
-                    for (margin, slope) in rows {
-                        (*margin, *slope) = binomial(*margin);
-                    }
-                } else {
-                    rows.for_each(|(margin, slope)| (*margin, *slope) = self.value_and_slope(*margin));
-                }
-                dot_inline(margins, weights)
-            },
-        )
+        if self == Self::Binomial {
+            binomial_each(margins, slopes);
+        } else {
+            margins
+                .iter_mut()
+                .zip(slopes)
+                .for_each(|(margin, slope)| (*margin, *slope) = self.value_and_slope(*margin));
+        }
+        dot(margins, weights)
     }
 }
 
 #[inline(always)]
+fn binomial_lanes<S: Simd>(p: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+    let zero = Lanes::all(p.0, 0.0);
+    let small = p.if_below(0.0, zero - p, p).exp_neg();
+    (small.ln_1p() - p.if_below(0.0, p, zero), p.if_below(0.0, zero - 1.0, zero - small) / (small + 1.0))
+}
+
+vectorized! {
+    fn binomial_each<S>(simd, margins: &'a mut [f64], slopes: &'a mut [f64]) -> () {
+        let ((margins, last_margins), (slopes, last_slopes)) = (S::as_mut_simd_f64s(margins), S::as_mut_simd_f64s(slopes));
+        for (margin, slope) in margins.iter_mut().zip(slopes) {
+            (Lanes(_, *margin), Lanes(_, *slope)) = binomial_lanes(Lanes(simd, *margin));
+        }
+        let (value, slope) = binomial_lanes(Lanes::padded(simd, last_margins));
+        simd.partial_store_f64s(last_margins, value.1);
+        simd.partial_store_f64s(last_slopes, slope.1);
+    }
+}
+
 pub fn binomial(p: f64) -> (f64, f64) {
-    let small = exp_neg(p.abs());
-    let (linear, numerator) = if p < 0.0 { (-p, 1.0) } else { (0.0, small) };
-    (linear + ln_1p_unit(small), -numerator / (1.0 + small))
+    let (value, slope) = binomial_lanes(Lanes::all(pulp::Scalar::new(), p));
+    (value.sum(), slope.sum())
 }
 
 impl Concave {

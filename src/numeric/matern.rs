@@ -2,15 +2,13 @@
 
 use num_complex::Complex;
 
-use super::simd::polynomial;
-
 const TERMS: usize = 8;
 /// A segment is an eighth of an octave of the squared distance: its exponent and three more bits.
 const SEGMENT_SHIFT: u32 = 49;
 const FIRST_SEGMENT: u64 = (1023 - 64) << 3;
 const SEGMENTS: u64 = 96 << 3;
 
-/// `−ln k` as piecewise polynomials in the squared distance: about 100 times faster than Bessel's K.
+/// `−ln k` as piecewise polynomials in the squared distance: far faster than Bessel's K.
 #[derive(Debug)]
 pub struct MaternTable {
     alpha: f64,
@@ -26,13 +24,12 @@ impl MaternTable {
         Self { alpha, segments: (FIRST_SEGMENT..FIRST_SEGMENT + SEGMENTS).map(segment).collect() }
     }
 
-    #[inline(always)]
     pub fn negative_log(&self, squared: f64) -> f64 {
         let bits = squared.to_bits();
         match self.segments.get((bits >> SEGMENT_SHIFT).wrapping_sub(FIRST_SEGMENT) as usize) {
             Some(terms) => {
                 let t = (bits & ((1 << SEGMENT_SHIFT) - 1)) as f64 / (1u64 << SEGMENT_SHIFT) as f64;
-                polynomial(terms, t).max(0.0)
+                terms.iter().rev().fold(0.0, |sum, term| sum * t + term).max(0.0)
             }
             None => negative_log(self.alpha, squared),
         }

@@ -2,8 +2,10 @@
 
 pub mod centres;
 pub mod gram;
+mod hinge;
 mod irco;
 pub mod kernel;
+pub mod lasso;
 mod lbfgs;
 pub mod linalg;
 mod line_search;

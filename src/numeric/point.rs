@@ -10,7 +10,7 @@ use argmin_math::{
     ArgminZeroLike,
 };
 
-use super::simd::{dot, vectorized};
+use super::simd::{combine, dot};
 
 #[derive(Clone)]
 pub struct Point {
@@ -46,19 +46,10 @@ impl Point {
         self.parts().2 * self.scale
     }
 
-    #[inline(always)]
     fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
-        let mut entries = self.entries.to_vec();
-        let (own, others) = (self.scale, other.scale);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (entry, other) in entries.iter_mut().zip(other.entries.iter()) {
-                    *entry = f(own * *entry, others * other);
-                }
-            },
-        );
-        Self { entries: Rc::new(entries), scale: 1.0, ..*self }
+        let entries =
+            self.entries.iter().zip(other.entries.iter()).map(|(a, b)| f(self.scale * a, other.scale * b));
+        Self { entries: Rc::new(entries.collect()), scale: 1.0, ..*self }
     }
 }
 
@@ -76,13 +67,15 @@ impl ArgminL2Norm<f64> for Point {
 
 impl ArgminAdd<Self, Self> for Point {
     fn add(&self, other: &Self) -> Self {
-        self.zip(other, |a, b| a + b)
+        let mut entries = self.entries.to_vec();
+        combine(self.scale, &mut entries, other.scale, &other.entries);
+        Self { entries: Rc::new(entries), scale: 1.0, ..*self }
     }
 }
 
 impl ArgminSub<Self, Self> for Point {
     fn sub(&self, other: &Self) -> Self {
-        self.zip(other, |a, b| a - b)
+        self.add(&other.mul(&-1.0))
     }
 }
 

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::loss::Loss;
 use super::space::{Function, Space};
-use super::{irco, lbfgs};
+use super::{hinge, irco, lbfgs};
 
 /// The score of a rule that gives everyone one arm: large enough to saturate every loss.
 const CONSTANT_SCORE: f64 = 40.0;
@@ -111,7 +111,8 @@ impl Problem<'_> {
             return Ok(self.constant(loss, classes, Stop::LabelsAgree));
         }
         let zero = self.space.constant(0.0);
-        self.descend(loss, warm_start.unwrap_or(&zero))
+        let start = warm_start.unwrap_or(&zero);
+        if loss == Loss::Hinge { hinge::minimize(self, start) } else { self.descend(loss, start) }
     }
 
     /// Solves a loss that is not convex, from the solution of the binomial loss.
@@ -128,6 +129,7 @@ impl Problem<'_> {
         Ok(Solution { iterations: solution.iterations + binomial.iterations, ..solution })
     }
 
+    #[cfg(test)]
     pub fn solve(&self, loss: Loss) -> Result<Solution, Cancelled> {
         if loss.is_convex() {
             self.solve_convex(loss, None)

@@ -130,6 +130,16 @@ fn cancellation_stops_the_solver() {
     assert_eq!(problem.solve(Loss::Binomial).unwrap_err(), Cancelled);
 }
 
+#[test]
+fn the_hinge_keeps_only_its_support_vectors() {
+    let sample = Sample::new(6, 150);
+    let problem = sample.problem(1e-4);
+    let function = problem.solve(Loss::Hinge).unwrap().function;
+    let margins = problem.margins(&function);
+    let beyond_margin: Vec<usize> = (0..150).filter(|&i| margins[i] > 1.001).collect();
+    assert!(beyond_margin.len() > 20 && beyond_margin.iter().all(|&i| function.coefficients[i] == 0.0));
+}
+
 fn smooth_losses() -> Vec<Loss> {
     let mut losses = vec![Loss::Binomial, Loss::Exponential, Loss::TruncatedQuadratic, Loss::SmoothedRamp];
     losses.extend([Loss::Dwd { gamma: 0.7 }, Loss::ArcX4 { k: 3.5 }, Loss::Sigmoid { k: 1.3 }]);
@@ -158,6 +168,18 @@ proptest! {
             for slope in [objective.gradient(&at).unwrap().dot(&direction), objective.along(&at, &direction)(0.0).1] {
                 prop_assert!((slope - expected).abs() < 1e-5 * (1.0 + expected.abs()), "{loss:?}: {slope} against {expected}");
             }
+        }
+    }
+
+    #[test]
+    fn nonconvex_losses_end_no_higher_than_their_convex_start(seed: u64, log_lambda in -4.0..1.0) {
+        let sample = Sample::new(seed, 50);
+        let problem = sample.problem(10.0_f64.powf(log_lambda));
+        let start = problem.solve(Loss::Binomial).unwrap().function;
+        for loss in [Loss::Sigmoid { k: 1.0 }, Loss::Sigmoid { k: 5.0 }, Loss::SmoothedRamp] {
+            let end = problem.solve(loss).unwrap();
+            prop_assert!(problem.objective(loss, &end.function) <= problem.objective(loss, &start) + 1e-12);
+            prop_assert!(end.stop.converged(), "{loss:?}: {:?}", end.stop);
         }
     }
 
