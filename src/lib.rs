@@ -8,10 +8,13 @@ mod invalid;
 mod jobs;
 mod learn;
 mod numeric;
+mod report;
+mod reproduce;
 mod store;
 mod table;
 #[cfg(test)]
 mod testing;
+mod theory;
 mod trial;
 
 pub use cli::run;

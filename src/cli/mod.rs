@@ -10,6 +10,8 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
+use crate::reproduce;
+
 /// Learns from trial data which treatment suits which patient. Not a certified medical device.
 #[derive(Parser)]
 #[command(name = "owlrx", version)]
@@ -30,6 +32,8 @@ enum Command {
     Worker(serve::WorkerArguments),
     /// Serve, with a simulated trial fitted.
     Demo(serve::ServeArguments),
+    /// Run the paper's experiments, and print their tables. It needs no database.
+    Reproduce(reproduce::Options),
 }
 
 /// Runs the `owlrx` command with the process's arguments.
@@ -53,6 +57,10 @@ pub fn run() -> ExitCode {
         Some(Command::Serve(arguments)) => block_on(serve::serve(arguments, false)),
         Some(Command::Demo(arguments)) => block_on(serve::serve(arguments, true)),
         Some(Command::Worker(arguments)) => block_on(serve::work(arguments)),
+        Some(Command::Reproduce(options)) => {
+            let bar = progress_bar().with_finish(indicatif::ProgressFinish::AndClear);
+            reproduce::run(&options, &bar, |table| bar.suspend(|| say(table)))
+        }
         None => Ok(()),
     };
     outcome.map_or_else(

@@ -17,7 +17,18 @@ pub fn required_role(method: &Method, route: &str) -> Option<Role> {
         (_, "/healthz" | "/readyz" | "/openapi.json") => None,
         _ if under("/docs") => None,
         (_, "/v1/models/{id}/recommend" | "/v1/models/{id}/recommend/batch") => Some(Role::Clinical),
-        _ if ["/v1/datasets", "/v1/fits", "/v1/jobs", "/v1/models"].into_iter().any(under) => {
+        _ if [
+            "/v1/datasets",
+            "/v1/simulations",
+            "/v1/losses",
+            "/v1/theory",
+            "/v1/fits",
+            "/v1/jobs",
+            "/v1/models",
+        ]
+        .into_iter()
+        .any(under) =>
+        {
             Some(Role::Analyst)
         }
         _ => Some(Role::Admin),

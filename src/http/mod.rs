@@ -4,6 +4,7 @@ mod access;
 mod datasets;
 mod directory;
 mod error;
+mod evaluate;
 mod extract;
 mod fits;
 mod health;
@@ -13,7 +14,9 @@ mod observe;
 pub mod openapi;
 mod page;
 mod recommend;
+mod simulations;
 mod state;
+mod theory;
 
 use axum::Router;
 use axum::middleware::from_fn_with_state;
@@ -40,6 +43,11 @@ fn routes() -> OpenApiRouter<App> {
         .routes(routes!(models::get, models::delete))
         .routes(routes!(recommend::one))
         .routes(routes!(recommend::batch))
+        .routes(routes!(evaluate::evaluate))
+        .routes(routes!(simulations::create))
+        .routes(routes!(theory::losses))
+        .routes(routes!(theory::psi))
+        .routes(routes!(theory::rates))
 }
 
 pub fn router(app: App) -> Router {

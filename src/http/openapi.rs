@@ -19,6 +19,7 @@ use super::error::{ApiError, PROBLEM_JSON};
         (name = "fits", description = "Fitting rules, as jobs"),
         (name = "models", description = "Fitted rules"),
         (name = "recommendations", description = "A rule's answers for patients"),
+        (name = "theory", description = "The losses, and the bounds on their risk"),
         (name = "operations", description = "Running the service"),
     )
 )]

@@ -1,9 +1,9 @@
 //! A learner's settings, checked: a solver can be given no others.
 
-use super::request::{Choices, LearnerSpec, LossName, LossSpec, Method};
+use super::request::{Choices, LearnerSpec, Method};
 use crate::invalid::{Invalid, Warning};
 use crate::numeric::kernel::{Kernel, Radial};
-use crate::numeric::loss::{Concave, Loss};
+use crate::numeric::loss::Loss;
 
 /// The candidates of a learner. Each list is in descending order.
 #[derive(Debug, Clone)]
@@ -30,52 +30,23 @@ fn fault(field: &str, message: impl Into<String>) -> Invalid {
     Invalid::field("invalid_setting", field, message)
 }
 
-/// The checked values of a setting, in descending order.
-fn positive(choices: Option<&Choices>, default: Vec<f64>, field: &str) -> Result<Vec<f64>, Invalid> {
-    let mut values = match choices {
-        None => default,
-        Some(Choices::Fixed(value)) => vec![*value],
-        Some(Choices::Tuned(values)) if values.is_empty() => {
-            return Err(fault(field, format!("{field} is an empty list. Give a value, or leave it out.")));
-        }
-        Some(Choices::Tuned(values)) => values.clone(),
-    };
-    if let Some(value) = values.iter().find(|value| !(1e-12..=1e12).contains(*value)) {
-        return Err(fault(
-            field,
-            format!("{field} is {value:?}, but must be positive: between 1e-12 and 1e12."),
-        ));
-    }
-    values.sort_unstable_by(|a, b| b.total_cmp(a));
-    values.dedup();
-    Ok(values)
-}
-
-impl LossSpec {
-    /// The loss at each σ. `field` is where the request has it.
-    pub fn losses(&self, field: &str) -> Result<Vec<Loss>, Invalid> {
-        let sigma_field = format!("{field}.sigma");
-        let robust = |concave, default| {
-            let sigmas = positive(self.sigma.as_ref(), vec![default], &sigma_field)?;
-            Ok(sigmas.into_iter().map(|sigma| Loss::Robust { concave, sigma }).collect())
-        };
-        let loss = match self.name {
-            LossName::Binomial => Loss::Binomial,
-            LossName::Acave => return robust(Concave::Acave, 0.5),
-            LossName::Bcave => return robust(Concave::Bcave, 2.2),
-            LossName::Ccave => return robust(Concave::Ccave, 0.9),
-            LossName::Tcave => return robust(Concave::Tcave, 1.0),
-        };
-        if self.sigma.is_some() {
-            return Err(fault(&sigma_field, "Only acave, bcave, ccave and tcave have a sigma. Remove it."));
-        }
-        Ok(vec![loss])
-    }
-}
-
 impl Grid {
     pub fn new(spec: &LearnerSpec, method: Method) -> Result<Self, Invalid> {
+        let given = [
+            ("loss", spec.loss.is_some()),
+            ("kernel", spec.kernel.is_some()),
+            ("bandwidth", spec.bandwidth.is_some()),
+        ];
+        if let Some((setting, _)) =
+            given.into_iter().find(|(_, is_given)| *is_given && method == Method::Qlearning)
+        {
+            return Err(fault(
+                &format!("learner.{setting}"),
+                format!("qlearning is a linear regression, and has no {setting}. Remove it."),
+            ));
+        }
         let kernel = match spec.kernel.unwrap_or_default() {
+            _ if method == Method::Qlearning => None,
             Kernel::Linear {} if spec.bandwidth.is_some() => {
                 return Err(fault("learner.bandwidth", "The linear kernel has no bandwidth. Remove it."));
             }
@@ -95,8 +66,8 @@ impl Grid {
             standardize: spec.standardize.unwrap_or(true),
             shift_outcome,
             kernel,
-            bandwidths: positive(spec.bandwidth.as_ref(), bandwidths, "learner.bandwidth")?,
-            lambdas: positive(
+            bandwidths: Choices::checked(spec.bandwidth.as_ref(), bandwidths, "learner.bandwidth")?,
+            lambdas: Choices::checked(
                 spec.lambda.as_ref(),
                 vec![0.001, 0.01, 0.1, 1.0, 10.0, 100.0, 1000.0],
                 "learner.lambda",

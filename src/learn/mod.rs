@@ -2,8 +2,11 @@
 
 mod check;
 pub mod control;
-mod grid;
+pub mod estimate;
+pub mod evaluation;
+pub mod grid;
 mod labels;
+pub mod loss_spec;
 pub mod model;
 pub mod plan;
 pub mod recommend;
@@ -13,4 +16,5 @@ mod scorer;
 mod sweep;
 #[cfg(test)]
 mod tests;
-mod tuning;
+pub mod tuning;
+pub mod validation;

@@ -25,7 +25,7 @@ impl Plan {
     /// Finds every fault that can be known without fitting.
     pub fn new(request: FitRequest, table: &Table, tuning_table: Option<&Table>) -> Result<Self, Invalid> {
         let learner = request.learner.clone().unwrap_or_default();
-        let grid = Grid::new(&learner, learner.method.unwrap_or(Method::Rwl))?;
+        let grid = Grid::new(&learner, learner.method())?;
         let mut data = assemble(table, request.design())?;
         check_rewards(&grid, &data)?;
         data.warnings.extend(grid.warnings());

@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::loss_spec::LossSpec;
+use crate::invalid::Invalid;
 use crate::numeric::kernel::Kernel;
 use crate::trial::spec::{Design, Outcome, Treatment};
 
@@ -67,6 +69,8 @@ impl FitRequest {
 pub enum Method {
     Owl,
     Rwl,
+    /// The lasso on (1, X, A, A·X).
+    Qlearning,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -94,6 +98,12 @@ pub struct LearnerSpec {
     pub shift_outcome: Option<bool>,
 }
 
+impl LearnerSpec {
+    pub fn method(&self) -> Method {
+        self.method.unwrap_or(Method::Rwl)
+    }
+}
+
 /// A number is fixed; a list is tuned.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(untagged, expecting = "expected a number or a list of numbers")]
@@ -102,23 +112,25 @@ pub enum Choices {
     Tuned(Vec<f64>),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum LossName {
-    Binomial,
-    Acave,
-    Bcave,
-    Ccave,
-    Tcave,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct LossSpec {
-    pub name: LossName,
-    /// For `acave` (default 0.5), `bcave` (2.2), `ccave` (0.9) and `tcave` (1).
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub sigma: Option<Choices>,
+impl Choices {
+    /// The checked values of a setting, in descending order.
+    pub fn checked(choices: Option<&Self>, default: Vec<f64>, field: &str) -> Result<Vec<f64>, Invalid> {
+        let fault = |message: String| Err(Invalid::field("invalid_setting", field, message));
+        let mut values = match choices {
+            None => default,
+            Some(Self::Fixed(value)) => vec![*value],
+            Some(Self::Tuned(values)) if values.is_empty() => {
+                return fault(format!("{field} is an empty list. Give a value, or leave it out."));
+            }
+            Some(Self::Tuned(values)) => values.clone(),
+        };
+        if let Some(value) = values.iter().find(|value| !(1e-12..=1e12).contains(*value)) {
+            return fault(format!("{field} is {value:?}, but must be positive: between 1e-12 and 1e12."));
+        }
+        values.sort_unstable_by(|a, b| b.total_cmp(a));
+        values.dedup();
+        Ok(values)
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -7,17 +7,19 @@ use utoipa::ToSchema;
 
 use super::control::Control;
 use super::grid::Grid;
-use super::labels::{Labelled, Pair};
+use super::labels::{Labelled, Labeller, Pair};
+use super::request::Method;
 use super::scorer::{Expansion, Scorer};
 use crate::numeric::centres::Centres;
 use crate::numeric::gram::Gram;
 use crate::numeric::kernel::Radial;
-use crate::numeric::linalg::{Matrix, Rows, multiply};
+use crate::numeric::lasso::Lasso;
+use crate::numeric::linalg::{Matrix, Rows, build_rows, multiply};
 use crate::numeric::loss::Loss;
 use crate::numeric::regression::centred;
 use crate::numeric::simd::dot;
 use crate::numeric::solve::{Cancelled, Effort, Problem, Solution, Stop};
-use crate::numeric::space::Space;
+use crate::numeric::space::{Function, Space};
 use crate::numeric::stats::pick;
 
 /// How the solver ended.
@@ -94,6 +96,28 @@ impl Solver<'_> {
         }
         Ok(solutions)
     }
+
+    /// Q-learning. Its function is the estimated difference between the arms, in units of `scale`.
+    fn lasso_path(&self, x: &Matrix, pair: &Pair, scale: f64) -> Result<Vec<Solution>, Cancelled> {
+        let width = x.ncols();
+        let design = build_rows(x.nrows(), 1 + 2 * width, |i, out| {
+            out[0] = pair.arm[i];
+            for (j, value) in x.at(i).iter().enumerate() {
+                (out[1 + j], out[1 + width + j]) = (pair.arm[i] * value, *value);
+            }
+        });
+        let mut lasso =
+            Lasso::new(&design, &pair.reward.iter().map(|reward| reward / scale).collect::<Vec<_>>());
+        let solve = |&lambda: &f64| {
+            let (iterations, stop) = lasso.descend(lambda, self.effort)?;
+            self.control.step();
+            let coefficients = lasso.coefficients[1..=width].iter().map(|beta| 2.0 * beta).collect();
+            let function =
+                Function { coefficients, values: Vec::new(), intercept: 2.0 * lasso.coefficients[0] };
+            Ok(Solution { function, objective: lasso.objective(lambda), iterations, stop })
+        };
+        self.grid.lambdas.iter().map(solve).collect()
+    }
 }
 
 impl Path {
@@ -116,16 +140,20 @@ impl Path {
 impl Sweep {
     pub fn fit(
         pair: &Pair,
-        labelled: &Labelled,
+        labeller: &Labeller,
         grid: &Grid,
         tolerance: f64,
         control: &Control,
     ) -> Result<Self, Cancelled> {
-        let solver = Solver { labelled, grid, effort: control.effort(tolerance), control };
+        let solver =
+            Solver { labelled: &labeller.label(pair), grid, effort: control.effort(tolerance), control };
         let Some(kernel) = &grid.kernel else {
             // The intercept is free, so centring changes only the conditioning.
             let (x, means) = centred(&pair.x, &vec![1.0; pair.x.nrows()]);
-            let mut solutions = solver.path(Space::Features(&x))?;
+            let mut solutions = match grid.method {
+                Method::Qlearning => solver.lasso_path(&x, pair, labeller.scale)?,
+                _ => solver.path(Space::Features(&x))?,
+            };
             solutions.iter_mut().for_each(|solution| {
                 solution.function.intercept -= dot(&solution.function.coefficients, &means)
             });

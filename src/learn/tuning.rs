@@ -19,7 +19,7 @@ use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 
 /// Candidates only have to be ranked; the winner is solved in full.
-const TUNING_TOLERANCE: f64 = 1e-3;
+pub const TUNING_TOLERANCE: f64 = 1e-3;
 const FINAL_TOLERANCE: f64 = 1e-6;
 /// Few enough patients that their kernel values stay in the processor's cache.
 const BLOCK: usize = 24;
@@ -91,7 +91,7 @@ impl Trained {
         let fit = |arms: &(usize, usize)| {
             let pair = Pair::new(trial, &x, *arms);
             let labeller = Labeller::learn(&pair, grid);
-            Ok((Sweep::fit(&pair, &labeller.label(&pair), grid, tolerance, control)?, labeller))
+            Ok((Sweep::fit(&pair, &labeller, grid, tolerance, control)?, labeller))
         };
         let (sweeps, labellers) = pairs(trial.arms.len()).iter().map(fit).collect::<Result<_, _>>()?;
         Ok(Self { encoding, sweeps, labellers })

@@ -5,6 +5,9 @@ use std::f64::consts::PI;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
+use super::Trial;
+use super::covariate::{Covariate, CovariateType};
+use super::spec::Better;
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::stats::{random, sample};
 use crate::table::{Column, Table};
@@ -20,6 +23,16 @@ pub enum Example {
 }
 
 impl Example {
+    pub fn numbered(number: u8) -> Option<Self> {
+        let smooth = number.is_multiple_of(2);
+        match number {
+            1 => Some(Self::LogNormal { smooth: true }),
+            2 | 3 => Some(Self::Wave { smooth }),
+            4 | 5 => Some(Self::Disc { smooth }),
+            _ => None,
+        }
+    }
+
     /// The paper's τ.
     pub fn main_effect(self, x: &[f64]) -> f64 {
         match self {
@@ -51,36 +64,55 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    pub fn covariate_names(&self) -> Vec<String> {
-        (1..=self.covariates).map(|j| format!("x{j}")).collect()
-    }
-
-    /// The columns `x1`…, `arm` (−1 or 1), `outcome` and `optimal_arm`.
-    pub fn table(&self) -> Table {
+    /// The arms are "-1" and "1", each with propensity one half.
+    pub fn trial(&self) -> Trial {
         let n = self.patients;
         let outliers =
             sample(n, (self.contamination * n as f64).round() as usize, &mut random(self.seed, "outliers"));
         let mut random = random(self.seed, "patients");
-        let x = Matrix::from_shape_simple_fn((n, self.covariates), || random.random_range(-1.0..1.0));
-        let arm: Vec<f64> = (0..n).map(|_| if random.random() { 1.0 } else { -1.0 }).collect();
-        let outcome = (0..n).map(|i| {
-            let direction = if outliers.binary_search(&i).is_ok() { -arm[i] } else { arm[i] };
-            let normal = self.example.main_effect(x.at(i))
-                + direction * self.example.interaction(x.at(i))
-                + random.sample::<f64, _>(StandardNormal);
+        let values = Matrix::from_shape_simple_fn((n, self.covariates), || random.random_range(-1.0..1.0));
+        let arm: Vec<usize> = (0..n).map(|_| usize::from(random.random::<bool>())).collect();
+        let outcome = |i: usize| {
+            let direction = if (arm[i] == 1) != outliers.binary_search(&i).is_ok() { 1.0 } else { -1.0 };
+            let mean =
+                self.example.main_effect(values.at(i)) + direction * self.example.interaction(values.at(i));
+            let normal = mean + random.sample::<f64, _>(StandardNormal);
             if matches!(self.example, Example::LogNormal { .. }) { normal.exp() } else { normal }
-        });
-        let outcome = outcome.collect();
-        let optimal = (0..n).map(|i| self.example.interaction(x.at(i)).signum()).collect();
-        let mut columns: Vec<Column> = self
-            .covariate_names()
-            .into_iter()
-            .zip(x.columns())
-            .map(|(name, values)| Column::numbers(name, values.to_vec()))
-            .collect();
+        };
+        let outcome = (0..n).map(outcome).collect();
+        let covariate = |j: usize| Covariate {
+            name: format!("x{j}"),
+            kind: CovariateType::Numeric,
+            min: Some(-1.0),
+            max: Some(1.0),
+            binary: false,
+            levels: None,
+            missing: 0,
+        };
+        let covariates = (1..=self.covariates).map(covariate).collect();
+        Trial {
+            arms: vec!["-1".into(), "1".into()],
+            arm,
+            outcome,
+            better: Better::Higher,
+            propensity: vec![0.5; n],
+            covariates,
+            values,
+        }
+    }
+
+    /// The columns `x1`…, `arm`, `outcome` and `optimal_arm`.
+    pub fn table(&self) -> Table {
+        let trial = self.trial();
+        let optimal =
+            (0..self.patients).map(|i| self.example.interaction(trial.values.at(i)).signum()).collect();
+        let arm = trial.arm.iter().map(|&arm| 2.0 * arm as f64 - 1.0).collect();
+        let covariates = trial.covariates.into_iter().zip(trial.values.columns());
+        let mut columns: Vec<Column> =
+            covariates.map(|(covariate, values)| Column::numbers(covariate.name, values.to_vec())).collect();
         columns.extend([
             Column::numbers("arm", arm),
-            Column::numbers("outcome", outcome),
+            Column::numbers("outcome", trial.outcome),
             Column::numbers("optimal_arm", optimal),
         ]);
         Table { columns }

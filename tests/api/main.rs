@@ -5,6 +5,7 @@ mod fits;
 mod jobs;
 mod lifecycle;
 mod openapi;
+mod paper;
 mod recommendations;
 mod reference;
 mod support;

@@ -1,0 +1,34 @@
+//! Evaluating a model on another dataset.
+
+use axum::Json;
+use axum::extract::{Path, State};
+use serde::Deserialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::App;
+use super::error::{ApiResult, blocking};
+use super::extract::Input;
+use super::models::ModelPath;
+use crate::jobs::inputs;
+use crate::learn::validation::Validation;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct EvaluateRequest {
+    /// A dataset with the columns that the model was fitted on.
+    dataset_id: Uuid,
+}
+
+/// Evaluate the fixed rule on other patients
+#[utoipa::path(post, path = "/v1/models/{id}/evaluate", tag = "models", params(ModelPath), request_body = EvaluateRequest,
+    responses((status = 200, description = "The rule's value on that dataset", body = Validation)))]
+pub async fn evaluate(
+    State(app): State<App>,
+    Path(path): Path<ModelPath>,
+    Input(request): Input<EvaluateRequest>,
+) -> ApiResult<Json<Validation>> {
+    let model = app.directory.model(&path.id).await?.model;
+    let loaded = inputs::load(&app.pool, request.dataset_id, "dataset_id", &model.columns()).await?;
+    blocking(move || Ok(Json(model.validate(&loaded.table)?))).await
+}

@@ -1,0 +1,79 @@
+//! What a rule is worth, beside giving everyone the same arm.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::estimate::Estimate;
+use crate::numeric::linalg::Matrix;
+use crate::numeric::stats::position_of_max;
+use crate::trial::Trial;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    /// The gain's interval lies above zero.
+    PersonalizationHelps,
+    NoEvidence,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct Evaluation {
+    /// The mean outcome if everyone got the rule's arm.
+    pub value: Estimate,
+    /// The mean outcome if everyone got that arm.
+    pub arms: BTreeMap<String, Estimate>,
+    pub best_single_arm: String,
+    /// The rule's advantage over the best single arm. Positive is always good.
+    pub gain: Estimate,
+    pub verdict: Verdict,
+    pub share_recommended: BTreeMap<String, f64>,
+    /// The paper's estimate of the value: the weighted mean outcome of the patients who got the rule's arm.
+    pub self_normalized_value: Option<f64>,
+}
+
+pub fn self_normalized_value(trial: &Trial, decisions: &[usize]) -> Option<f64> {
+    let followed = || (0..trial.patients()).filter(|&i| decisions[i] == trial.arm[i]);
+    let outcome: f64 = followed().map(|i| trial.outcome[i] / trial.propensity[i]).sum();
+    Some(outcome / followed().map(|i| trial.propensity[i].recip()).sum::<f64>())
+        .filter(|value| value.is_finite())
+}
+
+/// Each patient's doubly robust (AIPW) score for each arm, from out-of-fold predictions of the outcome.
+pub fn doubly_robust_scores(trial: &Trial, mut predicted: Matrix) -> Matrix {
+    // Each arm's weights are scaled to add up to the number of patients, which steadies the estimates.
+    let mut totals = vec![0.0; trial.arms.len()];
+    trial.arm.iter().zip(&trial.propensity).for_each(|(&arm, propensity)| totals[arm] += propensity.recip());
+    for (i, &arm) in trial.arm.iter().enumerate() {
+        let weight = trial.patients() as f64 / (trial.propensity[i] * totals[arm]);
+        predicted[[i, arm]] += weight * (trial.outcome[i] - predicted[[i, arm]]);
+    }
+    predicted
+}
+
+impl Evaluation {
+    /// `decisions` must come from rules that never saw these patients' outcomes.
+    pub fn new(trial: &Trial, scores: &Matrix, decisions: &[usize]) -> Self {
+        let sign = trial.better.sign();
+        let arms: Vec<Estimate> =
+            scores.columns().into_iter().map(|column| Estimate::of_mean(&column.to_vec())).collect();
+        let best = position_of_max(arms.iter().map(|arm| sign * arm.estimate));
+        let under_rule: Vec<f64> = decisions.iter().enumerate().map(|(i, &arm)| scores[[i, arm]]).collect();
+        let gains: Vec<f64> =
+            under_rule.iter().zip(scores.column(best)).map(|(rule, single)| sign * (rule - single)).collect();
+        let gain = Estimate::of_mean(&gains);
+        let share = |arm: usize| {
+            decisions.iter().filter(|decision| **decision == arm).count() as f64 / decisions.len() as f64
+        };
+        Self {
+            value: Estimate::of_mean(&under_rule),
+            arms: trial.arms.iter().cloned().zip(arms).collect(),
+            best_single_arm: trial.arms[best].clone(),
+            gain,
+            verdict: if gain.lower > 0.0 { Verdict::PersonalizationHelps } else { Verdict::NoEvidence },
+            share_recommended: trial.arms.iter().cloned().zip((0..).map(share)).collect(),
+            self_normalized_value: self_normalized_value(trial, decisions),
+        }
+    }
+}

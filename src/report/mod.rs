@@ -1,0 +1,3 @@
+//! Results as plots and pages.
+
+pub mod chart;
