@@ -46,7 +46,7 @@ Press Ctrl-C to stop.",
 /// Stores the trial and a key, and queues the fit.
 async fn queue_fit(pool: &PgPool) -> Result<(String, Uuid)> {
     let (table, key) = (demo::table(1200), keys::generate());
-    let new = NewDataset::new("SIMULATED demo trial".into(), table.to_csv()?, table)?;
+    let new = NewDataset::simulated("demo trial".into(), table)?;
     let mut transaction = pool.begin().await?;
     keys::insert(&mut transaction, "demo", Role::Analyst, Origin::Demo, &key).await?;
     let dataset = datasets::insert(&mut transaction, Uuid::now_v7(), new).await?;

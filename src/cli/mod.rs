@@ -53,6 +53,10 @@ pub fn run() -> ExitCode {
         .with_writer(std::io::stderr)
         .with_ansi(std::io::stderr().is_terminal())
         .init();
+    // A panic's own message can quote the data that caused it.
+    std::panic::set_hook(Box::new(|panic| {
+        tracing::error!(at = panic.location().map(ToString::to_string), "a thread panicked")
+    }));
     let outcome = match arguments.command {
         Some(Command::Serve(arguments)) => block_on(serve::serve(arguments, false)),
         Some(Command::Demo(arguments)) => block_on(serve::serve(arguments, true)),

@@ -12,11 +12,12 @@ use uuid::Uuid;
 
 use super::App;
 use super::error::{ApiError, ApiResult, blocking};
-use super::extract::{self, Id, Query, short_text};
+use super::extract::{self, Id, Query, short_text, split_query};
 use super::page::{Page, PageQuery};
 use crate::store::datasets::{self, Dataset, NewDataset};
 use crate::store::jobs;
-use crate::table;
+use crate::table::Reader;
+use crate::table::options::ReadOptions;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -45,8 +46,9 @@ fn unknown() -> ApiError {
 /// Upload a trial
 ///
 /// Send the file as the raw body, as the multipart field `file`, or as JSON row objects. The format
-/// is recognised by content, whatever the `Content-Type`.
-#[utoipa::path(post, path = "/v1/datasets", tag = "datasets", params(UploadQuery),
+/// is recognised by content, whatever the `Content-Type`: delimited text, JSON, JSON Lines, xlsx, SAS
+/// transport or Parquet, gzipped or not. `detected` says how it was read.
+#[utoipa::path(post, path = "/v1/datasets", tag = "datasets", params(UploadQuery, ReadOptions),
     request_body(content(
         (FileBytes = "application/octet-stream"),
         (String = "text/csv", example = "arm,age,outcome\nnew,41,2.5\ncontrol,57,1.9\n"),
@@ -54,17 +56,15 @@ fn unknown() -> ApiError {
         (Vec<Object> = "application/json", example = json!([{"arm": "new", "age": 41, "outcome": 2.5}])),
     )),
     responses((status = 201, description = "The stored dataset", body = Dataset)))]
-pub async fn upload(
-    State(app): State<App>,
-    Query(query): Query<UploadQuery>,
-    request: Request,
-) -> ApiResult<(StatusCode, Json<Dataset>)> {
-    let (bytes, file_name) = extract::file(request, app.settings.max_upload_bytes()).await?;
+pub async fn upload(State(app): State<App>, request: Request) -> ApiResult<(StatusCode, Json<Dataset>)> {
+    let (query, options) = split_query::<UploadQuery, ReadOptions>(request.uri(), &["name"])?;
+    let limits = app.settings.limits();
+    let (bytes, file_name) = extract::file(request, limits.bytes).await?;
     let name = query.name.or(file_name).unwrap_or_else(|| "unnamed".into());
     short_text("name", &name)?;
     let new = blocking(move || {
-        let table = table::read(&bytes)?;
-        Ok(NewDataset::new(name, bytes, table)?)
+        let reading = Reader::new(&options, limits).read(&bytes)?;
+        Ok(NewDataset::new(name, bytes, reading)?)
     });
     let new = new.await?;
     let mut transaction = app.pool.begin().await?;

@@ -4,7 +4,7 @@ use axum::body::Body;
 use axum::extract::{FromRequest, FromRequestParts, Multipart, Path, Request};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, StatusCode, Uri};
 use futures_util::{Stream, TryStreamExt};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -80,10 +80,24 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Query<T> {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> ApiResult<Self> {
-        let pairs = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
-        let parsed = serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(pairs));
-        parsed.map(Self).map_err(|error| field_fault(&error.path().to_string(), &error.inner().to_string()))
+        parse_query(parts.uri.query().unwrap_or_default()).map(Self)
     }
+}
+
+fn parse_query<T: DeserializeOwned>(query: &str) -> ApiResult<T> {
+    let parsed = serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(
+        form_urlencoded::parse(query.as_bytes()),
+    ));
+    parsed.map_err(|error| field_fault(&error.path().to_string(), &error.inner().to_string()))
+}
+
+/// Reads the parameters named in `own` as one type and the rest as another. serde's `flatten` would
+/// let unknown ones through.
+pub fn split_query<A: DeserializeOwned, B: DeserializeOwned>(uri: &Uri, own: &[&str]) -> ApiResult<(A, B)> {
+    let is_own = |pair: &&str| pair.split('=').next().is_some_and(|key| own.contains(&key));
+    let (first, second): (Vec<&str>, Vec<&str>) =
+        uri.query().unwrap_or_default().split('&').partition(is_own);
+    Ok((parse_query(&first.join("&"))?, parse_query(&second.join("&"))?))
 }
 
 /// The id in a path. A malformed one names nothing.

@@ -1,6 +1,7 @@
 //! The routes, a file for each resource, and what they share.
 
 mod access;
+mod batch;
 mod datasets;
 mod directory;
 mod error;
@@ -15,6 +16,7 @@ pub mod openapi;
 mod page;
 mod recommend;
 mod simulations;
+mod spreadsheet;
 mod state;
 mod theory;
 
@@ -42,7 +44,7 @@ fn routes() -> OpenApiRouter<App> {
         .routes(routes!(models::list))
         .routes(routes!(models::get, models::delete))
         .routes(routes!(recommend::one))
-        .routes(routes!(recommend::batch))
+        .routes(routes!(batch::batch))
         .routes(routes!(evaluate::evaluate))
         .routes(routes!(simulations::create))
         .routes(routes!(theory::losses))

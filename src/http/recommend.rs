@@ -1,16 +1,14 @@
-//! Recommendations, singly and in batches.
+//! A recommendation for one patient.
 
 use axum::Json;
 use axum::extract::{Path, Request, State};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::App;
 use super::directory::Served;
-use super::error::{ApiError, ApiResult, blocking};
+use super::error::ApiResult;
 use super::extract::{self, LARGEST_JSON, parse_json, short_text};
 use super::models::ModelPath;
 use crate::invalid::Invalid;
@@ -31,39 +29,23 @@ pub struct RecommendRequest<'a> {
 
 #[derive(Serialize, ToSchema)]
 pub struct Answer {
-    recommendation_id: Uuid,
-    model_id: Uuid,
+    pub recommendation_id: Uuid,
+    pub model_id: Uuid,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reference: Option<String>,
     #[serde(flatten)]
-    recommendation: Recommendation,
+    pub recommendation: Recommendation,
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct BatchRequest<'a> {
-    #[serde(borrow)]
-    #[schema(value_type = Vec<Object>, example = json!([{"age": 41, "wtkg": 72.5, "karnof": 100, "cd40": 350, "cd80": 900}]))]
-    patients: Vec<&'a RawValue>,
-}
-
-#[derive(Serialize, ToSchema)]
-#[serde(untagged)]
-pub enum BatchResult {
-    Answered(Answer),
-    Refused { error: ApiError },
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct BatchReply {
-    /// In the order of the patients.
-    results: Vec<BatchResult>,
-}
-
-fn answer(served: &Served, patient: &Record<'_>) -> Result<Answer, Invalid> {
-    Ok(Answer {
-        recommendation: served.model.answer(patient)?,
-        recommendation_id: Uuid::now_v7(),
-        model_id: served.id,
-    })
+impl Answer {
+    pub fn new(served: &Served, patient: &Record<'_>, reference: Option<String>) -> Result<Self, Invalid> {
+        Ok(Self {
+            recommendation: served.model.answer(patient)?,
+            recommendation_id: Uuid::now_v7(),
+            model_id: served.id,
+            reference,
+        })
+    }
 }
 
 /// Recommend a treatment for a patient
@@ -78,45 +60,5 @@ pub async fn one(
     let body = extract::body(request, LARGEST_JSON).await?;
     let request: RecommendRequest<'_> = parse_json(&body)?;
     request.reference.iter().try_for_each(|reference| short_text("reference", reference))?;
-    Ok(Json(answer(&served, &request.covariates)?))
-}
-
-/// Recommend treatments for many patients
-///
-/// A patient who cannot be scored gets an `error` in their place.
-#[utoipa::path(post, path = "/v1/models/{id}/recommend/batch", tag = "recommendations", params(ModelPath), request_body = BatchRequest,
-    responses((status = 200, description = "A result for each patient", body = BatchReply)))]
-pub async fn batch(
-    State(app): State<App>,
-    Path(path): Path<ModelPath>,
-    request: Request,
-) -> ApiResult<Json<BatchReply>> {
-    let served = app.directory.model(&path.id).await?;
-    let body = extract::body(request, app.settings.max_upload_bytes()).await?;
-    blocking(move || {
-        let BatchRequest { patients } = parse_json(&body)?;
-        if patients.len() > app.settings.max_batch {
-            return Err(Invalid::field(
-                "too_many_patients",
-                "patients",
-                format!("A batch holds at most {} patients. Split it.", app.settings.max_batch),
-            )
-            .into());
-        }
-        let result = |(index, patient): (usize, &&RawValue)| {
-            let record = serde_json::from_str(patient.get()).map_err(|_| {
-                Invalid::field(
-                    "invalid_request",
-                    "patients",
-                    "A patient must be an object of values by name.",
-                )
-            });
-            record.and_then(|record| answer(&served, &record)).map_or_else(
-                |invalid| BatchResult::Refused { error: invalid.at_row(index + 1).into() },
-                BatchResult::Answered,
-            )
-        };
-        Ok(Json(BatchReply { results: patients.par_iter().enumerate().map(result).collect() }))
-    })
-    .await
+    Ok(Json(Answer::new(&served, &request.covariates, request.reference)?))
 }

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::App;
-use super::error::{ApiError, ApiResult, blocking};
+use super::error::{ApiResult, blocking};
 use super::extract::Input;
 use crate::invalid::Invalid;
 use crate::store::datasets::{self, Dataset, NewDataset};
@@ -85,12 +85,8 @@ pub async fn create(
     Input(request): Input<SimulationRequest>,
 ) -> ApiResult<(StatusCode, Json<Dataset>)> {
     let simulation = request.checked()?;
-    let name = format!("SIMULATED Example {}, seed {}", request.example, request.seed);
-    let new = blocking(move || {
-        let table = simulation.table();
-        Ok(NewDataset::new(name, table.to_csv().map_err(ApiError::internal)?, table)?)
-    })
-    .await?;
+    let name = format!("Example {}, seed {}", request.example, request.seed);
+    let new = blocking(move || Ok(NewDataset::simulated(name, simulation.table())?)).await?;
     let mut transaction = app.pool.begin().await?;
     let dataset = datasets::insert(&mut transaction, Uuid::now_v7(), new).await?;
     transaction.commit().await?;

@@ -8,13 +8,20 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 use super::directory::Directory;
+use crate::table::options::Limits;
 
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "API")]
 pub struct Settings {
     /// The largest upload, in MiB, also after decompression.
-    #[arg(long, env = "OWLRX_MAX_UPLOAD_MIB", default_value_t = 256, value_parser = clap::value_parser!(u32).range(1..=2000))]
+    #[arg(long, env = "OWLRX_MAX_UPLOAD_MIB", default_value_t = (Limits::DEFAULT.bytes >> 20) as u32, value_parser = clap::value_parser!(u32).range(1..=2000))]
     pub max_upload_mib: u32,
+    /// The most rows in a file.
+    #[arg(long, env = "OWLRX_MAX_ROWS", default_value_t = Limits::DEFAULT.rows as u32)]
+    pub max_rows: u32,
+    /// The most columns in a file.
+    #[arg(long, env = "OWLRX_MAX_COLUMNS", default_value_t = Limits::DEFAULT.columns as u32)]
+    pub max_columns: u32,
     /// The most patients in a JSON batch.
     #[arg(long, env = "OWLRX_MAX_BATCH", default_value_t = 10_000)]
     pub max_batch: usize,
@@ -24,8 +31,12 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn max_upload_bytes(&self) -> usize {
-        (self.max_upload_mib as usize) << 20
+    pub fn limits(&self) -> Limits {
+        Limits {
+            bytes: (self.max_upload_mib as usize) << 20,
+            rows: self.max_rows as usize,
+            columns: self.max_columns as usize,
+        }
     }
 }
 

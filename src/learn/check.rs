@@ -63,6 +63,11 @@ impl Model {
             "there must be one for each pair of arms",
         )?;
         rule.contrasts.iter().try_for_each(|scorer| check_scorer(scorer, features.len()))?;
+        require(
+            rule.support.as_ref().is_none_or(|support| support.fits(features.len())),
+            "rule.support",
+            "the sizes do not match the features",
+        )?;
         require(summary.solver.objective.is_finite(), "summary.solver", "the objective is not finite")
     }
 }

@@ -13,6 +13,7 @@ pub mod recommend;
 pub mod request;
 pub mod rule;
 mod scorer;
+mod support;
 mod sweep;
 #[cfg(test)]
 mod tests;

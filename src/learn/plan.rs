@@ -4,16 +4,19 @@ use super::control::Control;
 use super::grid::Grid;
 use super::model::{FORMAT_VERSION, Fitted, Model, Summary};
 use super::request::{FitRequest, Method};
+use super::support::Support;
 use super::tuning::{HeldOut, Tuner};
 use crate::invalid::{Invalid, Warning, quoted};
 use crate::numeric::linalg::Rows;
 use crate::numeric::solve::{Cancelled, Stop};
 use crate::numeric::stats::{random, sample};
 use crate::table::Table;
-use crate::trial::{Assembled, Trial, assemble, assemble_like};
+use crate::trial::{Assembled, assemble, assemble_like};
 
 const DEFAULT_FOLDS: usize = 5;
 const MOST_FOLDS: usize = 20;
+/// A fitted rule is described on a sample of at most this many patients.
+const DESCRIBED_PATIENTS: usize = 20_000;
 
 pub struct Plan {
     request: FitRequest,
@@ -38,8 +41,14 @@ impl Plan {
         let Assembled { trial, listed_arms, left_out, mut warnings, .. } = self.data;
         control.expect(self.tuner.steps(trial.arms.len()));
         control.enter("fitting");
-        let fitted = self.tuner.fit(&trial, self.request.seed, control)?;
-        warnings.extend(fit_warnings(&fitted, &trial));
+        let mut fitted = self.tuner.fit(&trial, self.request.seed, control)?;
+        let patients = trial.values.pick_rows(&sample(
+            trial.patients(),
+            DESCRIBED_PATIENTS,
+            &mut random(self.request.seed, "description"),
+        ));
+        fitted.rule.support = Some(Support::learn(&fitted.rule.encoding.encode(&patients)));
+        warnings.extend(fit_warnings(&fitted, &fitted.rule.decisions(&fitted.rule.scores(&patients))));
         let summary = Summary {
             request: self.request,
             data_sha256: data_sha256.into(),
@@ -113,10 +122,8 @@ fn held_out(
     }
 }
 
-fn fit_warnings(fitted: &Fitted, trial: &Trial) -> Vec<Warning> {
+fn fit_warnings(fitted: &Fitted, decisions: &[usize]) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    let patients = trial.values.pick_rows(&sample(trial.patients(), 20_000, &mut random(0, "constant rule")));
-    let decisions = fitted.rule.decisions(&fitted.rule.scores(&patients));
     if decisions.iter().all(|arm| *arm == decisions[0]) {
         let reason = match fitted.solver.stop {
             Stop::Collapsed => {
@@ -127,7 +134,7 @@ fn fit_warnings(fitted: &Fitted, trial: &Trial) -> Vec<Warning> {
         };
         let message = format!(
             "The rule gives arm {} to everyone in the trial, so it does no better than that one arm.{reason}",
-            quoted(&trial.arms[decisions[0]])
+            quoted(&fitted.rule.arms[decisions[0]])
         );
         warnings.push(Warning::new("constant_rule", message));
     }

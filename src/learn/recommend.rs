@@ -23,7 +23,15 @@ impl Model {
     pub(crate) fn answer(&self, record: &Record<'_>) -> Result<Recommendation, Invalid> {
         let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
         let mut scores = vec![0.0; self.rule.contrasts.len()];
-        self.rule.score_into(&values, &mut self.rule.workspace(), &mut scores);
+        let mut workspace = self.rule.workspace();
+        self.rule.score_into(&values, &mut workspace, &mut scores);
+        let (x, scratch) = workspace.split_at_mut(self.rule.encoding.features.len());
+        if self.rule.support.as_ref().is_some_and(|support| support.is_unusual(x, scratch)) {
+            warnings.push(Warning::new(
+                "unlike_trial",
+                "This patient is unlike nearly everyone in the trial, so the rule has little to go on.",
+            ));
+        }
         if !scores.iter().all(|score| score.is_finite()) {
             return Err(Invalid::field(
                 "invalid_covariate",

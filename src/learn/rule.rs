@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::scorer::Scorer;
+use super::support::Support;
 use crate::numeric::linalg::{Matrix, Rows, build_blocks};
 use crate::trial::encoding::Encoding;
 
@@ -14,6 +15,8 @@ pub struct Rule {
     pub encoding: Encoding,
     /// One for each of [`pairs`]; a positive score favours the pair's second arm.
     pub contrasts: Vec<Scorer>,
+    /// Where the trial's patients lie. Rules that are fitted only to be evaluated have none.
+    pub support: Option<Support>,
 }
 
 /// Every two arms: (0, 1), (0, 2), (1, 2), (0, 3)…

@@ -180,6 +180,7 @@ impl Tuner {
                 arms: trial.arms.clone(),
                 contrasts: trained.sweeps.iter().map(Sweep::scorer).collect(),
                 encoding: trained.encoding,
+                support: None,
             },
         })
     }

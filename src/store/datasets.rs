@@ -9,8 +9,9 @@ use uuid::Uuid;
 
 use super::{Result, Window, from_json, off_thread, to_json, unreadable};
 use crate::invalid::Warning;
+use crate::table::options::Detected;
 use crate::table::profile::ColumnProfile;
-use crate::table::{Column, Table};
+use crate::table::{Column, Reading, Table};
 
 const PART_BYTES: usize = 4 << 20;
 
@@ -30,6 +31,7 @@ pub struct Description {
     pub n_rows: usize,
     /// Of the uploaded bytes.
     pub sha256: String,
+    pub detected: Detected,
     pub warnings: Vec<Warning>,
     pub columns: Vec<ColumnProfile>,
 }
@@ -42,12 +44,14 @@ pub struct NewDataset {
 
 impl NewDataset {
     /// This passes over all the data, so call it off the async threads.
-    pub fn new(name: String, file: Vec<u8>, table: Table) -> Result<Self> {
+    pub fn new(name: String, file: Vec<u8>, reading: Reading) -> Result<Self> {
+        let Reading { table, detected, warnings } = reading;
         let description = Description {
             name,
             n_rows: table.n_rows(),
             sha256: hex::encode(Sha256::digest(&file)),
-            warnings: Vec::new(),
+            detected,
+            warnings,
             columns: table.columns.iter().map(Column::profile).collect(),
         };
         let columns = table
@@ -56,6 +60,15 @@ impl NewDataset {
             .map(|column| column.to_bytes().map_err(unreadable))
             .collect::<Result<_>>()?;
         Ok(Self { description, file, columns })
+    }
+
+    pub fn simulated(name: String, table: Table) -> Result<Self> {
+        let file = table.to_csv().map_err(|error| sqlx::Error::Encode(error.into()))?;
+        Self::new(
+            format!("SIMULATED {name}"),
+            file,
+            Reading { table, detected: Detected::default(), warnings: Vec::new() },
+        )
     }
 }
 

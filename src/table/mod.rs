@@ -1,16 +1,35 @@
 //! Bytes to typed columns.
 
+mod cells;
 pub mod column;
+mod dates;
+mod decode;
+mod delimited;
+mod json;
+mod layout;
+mod marks;
 pub mod names;
+pub mod number;
+pub mod options;
+mod parquet;
 pub mod profile;
 mod read;
 pub mod record;
+mod spelling;
+#[cfg(test)]
+mod tests;
+mod tokens;
+mod typing;
 mod write;
+mod xlsx;
+mod xpt;
 
 pub use column::Column;
-pub use read::read;
+pub use read::{Reader, Reading, read};
 
 use crate::invalid::{Invalid, quoted};
+use column::Values;
+use record::{Field, Record};
 
 /// Named columns of equal length.
 #[derive(Debug, Clone)]
@@ -25,6 +44,21 @@ impl Table {
 
     pub(crate) fn names(&self) -> Vec<&str> {
         self.columns.iter().map(|column| column.name.as_str()).collect()
+    }
+
+    /// A row as a patient.
+    pub(crate) fn record(&self, row: usize) -> Record<'_> {
+        let fields = self.columns.iter().map(|column| {
+            let text = match &column.values {
+                Values::Numbers(numbers) if !numbers.values[row].is_nan() => {
+                    return (column.name.as_str().into(), Field::Number(numbers.values[row]));
+                }
+                Values::Numbers(numbers) => numbers.unreadable_at(row),
+                Values::Text(labels) | Values::Dates(labels) => labels.label(row),
+            };
+            (column.name.as_str().into(), text.map_or(Field::Null, |text| Field::Text(text.into())))
+        });
+        Record(fields.collect())
     }
 
     /// The column that the request's `field` names.

@@ -1,73 +1,161 @@
-//! Comma, tab or space separated text, and JSON rows.
+//! Recognising a file by its content, and handing it to its reader.
 
-use super::Table;
-use super::column::{Column, Labels, Values};
-use super::names::{is_missing, plain_number, trimmed};
-use super::record::{Field, Record};
-use crate::invalid::{Invalid, quoted};
+use std::borrow::Cow;
+use std::io::Read;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
-type Cells = Vec<(String, Vec<String>)>;
+use super::cells::Cells;
+use super::options::{Detected, Format, Limits, ReadOptions};
+use super::{Table, decode, delimited, json, parquet, typing, xlsx, xpt};
+use crate::invalid::{Invalid, Warning, listed, quoted};
 
-pub fn read(bytes: &[u8]) -> Result<Table, Invalid> {
-    let text = trimmed(std::str::from_utf8(bytes).map_err(|_| unreadable("The file is not UTF-8 text."))?);
-    let cells = if text.starts_with('[') { json_cells(text)? } else { delimited_cells(text)? };
-    if cells.first().is_none_or(|(_, cells)| cells.is_empty()) {
-        return Err(unreadable("The file has no rows of data."));
-    }
-    Ok(Table { columns: cells.into_iter().map(|(name, cells)| typed(name, &cells)).collect() })
+pub struct Reading {
+    pub table: Table,
+    pub detected: Detected,
+    pub warnings: Vec<Warning>,
 }
 
-fn unreadable(message: impl Into<String>) -> Invalid {
+/// What the readers are told, and what they find.
+pub struct Reader<'a> {
+    pub(super) options: &'a ReadOptions,
+    pub(super) limits: Limits,
+    /// Whether an empty row between others counts as a row.
+    pub(super) keep_empty_rows: bool,
+    pub(super) detected: Detected,
+    pub(super) warnings: Vec<Warning>,
+}
+
+pub(super) fn unreadable(message: impl Into<String>) -> Invalid {
     Invalid::new("unreadable_file", message)
 }
 
-fn delimited_cells(text: &str) -> Result<Cells, Invalid> {
-    let header = text.lines().next().unwrap_or_default();
-    let delimiter = [b'\t', b','].into_iter().find(|byte| header.as_bytes().contains(byte)).unwrap_or(b' ');
-    let mut reader =
-        csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).from_reader(text.as_bytes());
-    let mut columns = Cells::new();
-    for (row, record) in reader.records().enumerate() {
-        let record = record.map_err(|error| unreadable(error.to_string()).at_row(row))?;
-        if row == 0 {
-            columns = record.iter().map(|name| (trimmed(name).into(), Vec::new())).collect();
+pub(super) fn damaged(kind: &str, cause: impl std::fmt::Display) -> Invalid {
+    let cause: String = cause.to_string().chars().take(200).collect();
+    unreadable(format!("The {kind} file is damaged or cut short ({cause}). Export it again."))
+}
+
+/// Reads a file with the default limits and no overrides.
+pub fn read(bytes: &[u8]) -> Result<Table, Invalid> {
+    Ok(Reader::new(&ReadOptions::default(), Limits::DEFAULT).read(bytes)?.table)
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(options: &'a ReadOptions, limits: Limits) -> Self {
+        Self { options, limits, keep_empty_rows: false, detected: Detected::default(), warnings: Vec::new() }
+    }
+
+    /// For files of patients, whose results must stay beside their rows.
+    pub fn keeping_empty_rows(self) -> Self {
+        Self { keep_empty_rows: true, ..self }
+    }
+
+    pub fn read(mut self, bytes: &[u8]) -> Result<Reading, Invalid> {
+        self.detected.gzip = bytes.starts_with(b"\x1f\x8b");
+        let bytes = if self.detected.gzip { Cow::Owned(self.gunzip(bytes)?) } else { Cow::Borrowed(bytes) };
+        let cells = self.cells(&bytes)?;
+        drop(bytes);
+        let table = typing::table(&mut self, cells)?;
+        Ok(Reading { table, detected: self.detected, warnings: self.warnings })
+    }
+
+    fn gunzip(&self, bytes: &[u8]) -> Result<Vec<u8>, Invalid> {
+        let unpack = || flate2::bufread::MultiGzDecoder::new(bytes);
+        // Measuring first takes no memory, so a small file that unpacks hugely costs none.
+        let mut unpacked = Vec::with_capacity(self.measure(unpack(), self.limits.bytes, "gzip")?);
+        unpack().read_to_end(&mut unpacked).map_err(|error| damaged("gzip", error))?;
+        Ok(unpacked)
+    }
+
+    /// The length of a stream, which must be at most `room`.
+    pub(super) fn measure(&self, stream: impl Read, room: usize, kind: &str) -> Result<usize, Invalid> {
+        let length = std::io::copy(&mut stream.take(room as u64 + 1), &mut std::io::sink())
+            .map_err(|error| damaged(kind, error))?;
+        if length > room as u64 { Err(self.limits.too_large()) } else { Ok(length as usize) }
+    }
+
+    fn cells(&mut self, bytes: &[u8]) -> Result<Cells, Invalid> {
+        let format = self.options.format.map_or_else(|| binary_format(bytes), |format| Ok(Some(format)))?;
+        let (kind, read): (_, fn(&mut Self, &[u8]) -> _) = match format {
+            Some(Format::Xlsx) => ("xlsx", xlsx::read),
+            Some(Format::Xpt) => ("SAS transport", xpt::read),
+            Some(Format::Parquet) => ("Parquet", parquet::read),
+            _ => return self.text_cells(bytes, format),
+        };
+        self.detected.format = format.unwrap_or_default();
+        // The crates for these formats panic on some damaged files.
+        catch_unwind(AssertUnwindSafe(|| read(self, bytes)))
+            .unwrap_or_else(|_| Err(damaged(kind, "its structure is invalid")))
+    }
+
+    fn text_cells(&mut self, bytes: &[u8], format: Option<Format>) -> Result<Cells, Invalid> {
+        let text = decode::text(self, bytes)?;
+        // DOS programs end a file with Ctrl-Z.
+        let text = text.trim_end_matches('\u{1a}');
+        let start = text.chars().filter(|c| !c.is_whitespace()).take(9).collect::<String>().to_lowercase();
+        let is_json = ["[{", "[]", "[[", "{\"", "{}"].iter().any(|opening| start.starts_with(opening));
+        if format.is_none()
+            && ["<?xml", "<html", "<!doctype", "<table"].iter().any(|opening| start.starts_with(opening))
+        {
+            return Err(unreadable("The file is HTML or XML. Save it as CSV or xlsx."));
+        }
+        if format.map_or(is_json, |format| format != Format::Csv) {
+            json::read(self, text)
         } else {
-            columns.iter_mut().zip(&record).for_each(|((_, cells), cell)| cells.push(trimmed(cell).into()));
+            delimited::read(self, text)
         }
     }
-    Ok(columns)
-}
 
-fn json_cells(text: &str) -> Result<Cells, Invalid> {
-    let records: Vec<Record<'_>> =
-        serde_json::from_str(text).map_err(|error| unreadable(error.to_string()))?;
-    let mut columns = Cells::new();
-    for (row, record) in records.iter().enumerate() {
-        for (key, field) in &record.0 {
-            let index = columns.iter().position(|(name, _)| name == key).unwrap_or_else(|| {
-                columns.push((key.to_string(), vec![String::new(); records.len()]));
-                columns.len() - 1
-            });
-            columns[index].1[row] = match field {
-                Field::Null => String::new(),
-                Field::Bool(value) => value.to_string(),
-                Field::Number(value) => value.to_string(),
-                Field::Text(text) => trimmed(text).into(),
-                Field::Nested => {
-                    return Err(
-                        unreadable(format!("{} holds a list or an object.", quoted(key))).at_row(row + 1)
-                    );
-                }
-            };
+    /// The position of the sheet or member that the options name, if they name one.
+    pub(super) fn chosen_sheet(&self) -> Result<Option<usize>, Invalid> {
+        let sheets = &self.detected.sheets;
+        let find = |name: &String| {
+            let numbered =
+                || name.parse::<usize>().ok()?.checked_sub(1).filter(|index| *index < sheets.len());
+            let unknown = || format!("The file has no sheet {}. It has {}.", quoted(name), listed(sheets));
+            super::names::find_name(name, sheets)
+                .or_else(numbered)
+                .ok_or_else(|| Invalid::field("unknown_sheet", "sheet", unknown()))
+        };
+        self.options.sheet.as_ref().map(find).transpose()
+    }
+
+    pub(super) fn use_sheet(&mut self, index: usize) {
+        let name = &self.detected.sheets[index];
+        if self.options.sheet.is_none() && self.detected.sheets.len() > 1 {
+            let (name, all) = (quoted(name), listed(&self.detected.sheets));
+            self.warnings.push(Warning::field(
+                "sheet_guessed",
+                "sheet",
+                format!("Read {name}, out of {all}. Choose another with ?sheet=."),
+            ));
         }
+        self.detected.sheet = Some(name.clone());
     }
-    Ok(columns)
 }
 
-fn typed(name: String, cells: &[String]) -> Column {
-    let present = || cells.iter().map(|cell| Some(cell).filter(|cell| !is_missing(cell)));
-    match present().map(|cell| cell.map_or(Some(f64::NAN), |cell| plain_number(cell))).collect() {
-        Some(values) => Column::numbers(name, values),
-        None => Column { name, values: Values::Text(Labels::from_cells(present())) },
+/// `None` for text.
+fn binary_format(bytes: &[u8]) -> Result<Option<Format>, Invalid> {
+    const UNSUPPORTED: [(&[u8], &str); 7] = [
+        (b"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook"),
+        (b"\0\0\0\0\0\0\0\0\0\0\0\0\xc2\xea\x81\x60", "a SAS dataset (sas7bdat)"),
+        (b"**COMPRESSED**", "from SAS's PROC CPORT, not its XPORT engine"),
+        (b"$FL2", "an SPSS file"),
+        (b"<stata_dta>", "a Stata file"),
+        (b"X\n\0\0", "an R data file"),
+        (b"%PDF-", "a PDF"),
+    ];
+    if let Some((_, kind)) = UNSUPPORTED.iter().find(|(start, _)| bytes.starts_with(start)) {
+        return Err(Invalid::new(
+            "unsupported_format",
+            format!("The file is {kind}. Export it as CSV, xlsx, SAS transport (xpt) or Parquet."),
+        ));
     }
+    Ok(match bytes {
+        [b'P', b'K', 3, 4, ..] => Some(Format::Xlsx),
+        // A text file can start with a column called PAR1, but goes on in printable characters.
+        [b'P', b'A', b'R', b'1', next, ..] if *next == 0x15 || bytes.ends_with(b"PAR1") => {
+            Some(Format::Parquet)
+        }
+        _ => bytes.starts_with(b"HEADER RECORD*******LIB").then_some(Format::Xpt),
+    })
 }

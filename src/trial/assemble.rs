@@ -12,6 +12,7 @@ use super::{Trial, outcome, propensity};
 use crate::invalid::{Invalid, Warning, listed, quoted};
 use crate::numeric::linalg::build_rows;
 use crate::numeric::stats::pick;
+use crate::table::number::suspect_code_warning;
 use crate::table::{Column, Table, find_column};
 
 /// The rows that were not used, by reason.
@@ -70,12 +71,15 @@ pub fn assemble(table: &Table, design: Design<'_>) -> Result<Assembled, Invalid>
                 warnings.push(Warning::field("constant_covariate", covariate.name, message));
             }
             Ok((covariate, column)) => {
+                warnings.extend(covariate.imputation_warning(column.len()));
+                warnings.extend(suspect_code_warning(&covariate.name, &column));
                 covariates.push(covariate);
                 values.push(column);
             }
         }
     }
     Invalid::all(faults)?;
+    warnings.extend(suspect_code_warning(&design.outcome.column, &usable.outcome));
     if covariates.is_empty() {
         let message = format!(
             "No covariate varies between patients: {}. Name at least one that does.",

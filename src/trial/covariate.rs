@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::numbers::numbers;
-use crate::invalid::Invalid;
+use super::screening;
+use crate::invalid::{Invalid, Warning, quoted};
 use crate::table::column::{Column, Values};
 use crate::table::names::find_label;
 use crate::table::profile::few_distinct;
@@ -39,6 +40,7 @@ const OR_CATEGORICAL: &str = " If its values are categories, list it in categori
 impl Covariate {
     /// Describes `rows` of the column, and gives their values.
     pub fn read(column: &Column, rows: &[usize], coded: bool) -> Result<(Self, Vec<f64>), Invalid> {
+        screening::check_column(column, coded)?;
         let mut covariate = Self {
             name: column.name.clone(),
             kind: CovariateType::Numeric,
@@ -65,6 +67,7 @@ impl Covariate {
             values
         };
         covariate.missing = values.iter().filter(|value| value.is_nan()).count();
+        screening::check_levels(&covariate, rows.len(), coded)?;
         Ok((covariate, values))
     }
 
@@ -77,6 +80,15 @@ impl Covariate {
         let index: Vec<Option<f64>> =
             labels.levels.iter().map(|label| find_label(label, levels).map(|index| index as f64)).collect();
         Ok(rows.iter().map(|&row| labels.code(row).map_or(Some(f64::NAN), |code| index[code])).collect())
+    }
+
+    pub fn imputation_warning(&self, patients: usize) -> Option<Warning> {
+        let message = format!(
+            "{} is missing for {} of {patients} patients, and was imputed.",
+            quoted(&self.name),
+            self.missing
+        );
+        (self.missing > 0).then(|| Warning::field("covariate_imputed", &self.name, message))
     }
 
     pub fn is_constant(&self) -> bool {

@@ -9,6 +9,7 @@ mod numbers;
 mod outcome;
 pub mod patient;
 mod propensity;
+mod screening;
 pub mod simulate;
 pub mod spec;
 

@@ -94,7 +94,11 @@ fn value_of(field: &Field<'_>, covariate: &Covariate) -> Result<f64, Invalid> {
         {
             return Ok(f64::from(*value));
         }
-        (Field::Text(text), _) if is_missing(trimmed(text)) => return Ok(f64::NAN),
+        (Field::Text(text), levels)
+            if is_missing(trimmed(text)) && !levels.iter().flatten().any(|level| level == trimmed(text)) =>
+        {
+            return Ok(f64::NAN);
+        }
         (Field::Text(text), _) => trimmed(text).to_string(),
         (Field::Number(number), _) => number.to_string(),
         (Field::Bool(value), _) => value.to_string(),

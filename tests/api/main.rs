@@ -1,11 +1,13 @@
 //! Tests through HTTP, against the real binary and a throwaway Postgres.
 
 mod datasets;
+mod files;
 mod fits;
 mod jobs;
 mod lifecycle;
 mod openapi;
 mod paper;
+mod patients;
 mod recommendations;
 mod reference;
 mod support;

@@ -1,0 +1,245 @@
+//! Recommendations for many patients, sent as JSON or as a file.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use axum::extract::{Path, Request, State};
+use axum::http::header::{ACCEPT, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
+use rayon::prelude::*;
+use serde::de::{Deserializer, SeqAccess, Visitor};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::App;
+use super::datasets::{FileBytes, FileForm};
+use super::directory::Served;
+use super::error::{ApiError, ApiResult, blocking};
+use super::extract::{self, Query, parse_json, short_text};
+use super::models::ModelPath;
+use super::recommend::Answer;
+use super::spreadsheet;
+use crate::invalid::{Invalid, quoted};
+use crate::table::names::{find_name, suggestion};
+use crate::table::options::{Format, ReadOptions};
+use crate::table::record::{Field, Record};
+use crate::table::{Reader, Table};
+
+/// Patients are answered and written out this many at a time, which bounds the memory of a large file.
+const CHUNK: usize = 256;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct BatchRequest<'a> {
+    /// Each patient's values by name. The key `reference`, unless it is a covariate, is the caller's own id.
+    #[serde(borrow)]
+    #[schema(value_type = Vec<Object>, example = json!([{"age": 41, "wtkg": 72.5, "karnof": 100, "cd40": 350, "cd80": 900}]))]
+    patients: &'a RawValue,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum BatchResult {
+    Answered(Answer),
+    Refused { error: ApiError },
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it only describes a body")]
+pub struct BatchReply {
+    /// In the order of the patients.
+    results: Vec<BatchResult>,
+}
+
+enum Patients<'a> {
+    Json(Vec<&'a RawValue>),
+    File(Table),
+}
+
+/// Reads a list, and gives up as soon as it is longer than this.
+struct AtMost(usize);
+
+impl<'de> Visitor<'de> for AtMost {
+    type Value = Option<Vec<&'de RawValue>>;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a list")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
+        let mut kept = Vec::new();
+        while let Some(item) = items.next_element()? {
+            if kept.len() == self.0 {
+                return serde::de::IgnoredAny.visit_seq(items).map(|_| None);
+            }
+            kept.push(item);
+        }
+        Ok(Some(kept))
+    }
+}
+
+impl<'a> Patients<'a> {
+    fn read(
+        app: &App,
+        served: &Served,
+        body: &'a [u8],
+        says_json: bool,
+        options: &ReadOptions,
+    ) -> ApiResult<Self> {
+        let most = app.settings.max_batch;
+        let too_many = || {
+            Invalid::field(
+                "too_many_patients",
+                "patients",
+                format!("A JSON batch holds at most {most} patients. Split it, or send a CSV file."),
+            )
+        };
+        // JSON Lines start with an object too.
+        let first_key = body.trim_ascii_start().strip_prefix(b"{").map(<[u8]>::trim_ascii_start);
+        if options.format.is_none()
+            && first_key.is_some_and(|key| says_json || key.starts_with(b"\"patients\""))
+        {
+            let BatchRequest { patients } = parse_json(body)?;
+            let list = patients
+                .deserialize_seq(AtMost(most))
+                .map_err(|_| Invalid::field("invalid_request", "patients", "patients must be a list."))?;
+            return Ok(Self::Json(list.ok_or_else(too_many)?));
+        }
+        let reading = Reader::new(options, app.settings.limits()).keeping_empty_rows().read(body)?;
+        if reading.detected.format == Format::Json && reading.table.n_rows() > most {
+            return Err(too_many().into());
+        }
+        // Results are matched to patients by their place, so no row may be dropped on a guess.
+        for (field, is_dropped, is_asked) in [
+            ("units_row", reading.detected.units_row, options.units_row),
+            ("totals_row", reading.detected.totals_row, options.totals_row),
+        ] {
+            if is_dropped && is_asked.is_none() {
+                return Err(Invalid::field("ambiguous_row", field, format!("A row does not look like a patient. Drop it with ?{field}=true, or keep it with ?{field}=false.")).into());
+            }
+        }
+        let (covariates, names) = (&served.model.summary.covariates, reading.table.names());
+        Invalid::all(
+            covariates.iter().filter(|covariate| find_name(&covariate.name, &names).is_none()).map(
+                |covariate| {
+                    let message = format!(
+                        "The file has no column {}. {}",
+                        quoted(&covariate.name),
+                        suggestion(&covariate.name, &names)
+                    );
+                    Invalid::field("missing_covariate", &covariate.name, message)
+                },
+            ),
+        )?;
+        Ok(Self::File(reading.table))
+    }
+
+    fn count(&self) -> usize {
+        match self {
+            Self::Json(patients) => patients.len(),
+            Self::File(table) => table.n_rows(),
+        }
+    }
+
+    fn record(&self, index: usize) -> Result<Record<'_>, Invalid> {
+        match self {
+            Self::Json(patients) => serde_json::from_str(patients[index].get()).map_err(|_| {
+                Invalid::field(
+                    "invalid_request",
+                    "patients",
+                    "A patient must be an object of values by name.",
+                )
+            }),
+            Self::File(table) => Ok(table.record(index)),
+        }
+    }
+
+    fn result(&self, served: &Served, index: usize) -> BatchResult {
+        let answer = self.record(index).and_then(|mut record| {
+            let reference = take_reference(served, &mut record)?;
+            Answer::new(served, &record, reference)
+        });
+        answer.map_or_else(
+            |invalid| BatchResult::Refused { error: invalid.at_row(index + 1).into() },
+            BatchResult::Answered,
+        )
+    }
+}
+
+fn take_reference(served: &Served, record: &mut Record<'_>) -> Result<Option<String>, Invalid> {
+    const KEY: &str = "reference";
+    let at = record
+        .0
+        .iter()
+        .position(|(key, _)| key == KEY)
+        .filter(|_| find_name(KEY, &served.model.summary.covariates).is_none());
+    let reference = match at.map(|at| record.0.remove(at).1) {
+        Some(Field::Text(text)) => text,
+        Some(Field::Number(number)) => Cow::Owned(number.to_string()),
+        _ => return Ok(None),
+    };
+    short_text(KEY, &reference).map(|()| Some(reference.into_owned()))
+}
+
+/// The results as JSON values, each after a comma, or as rows of CSV.
+fn written(first: usize, results: &[BatchResult], as_csv: bool) -> ApiResult<Vec<u8>> {
+    if as_csv {
+        return spreadsheet::rows(first, results).map_err(ApiError::internal);
+    }
+    let mut bytes = Vec::with_capacity(256 * results.len());
+    for (index, result) in (first..).zip(results) {
+        bytes.extend((index > 0).then_some(b','));
+        serde_json::to_writer(&mut bytes, result).map_err(ApiError::internal)?;
+    }
+    Ok(bytes)
+}
+
+/// Recommend treatments for many patients
+///
+/// Send JSON, or a file in any format that an upload takes, with the same query parameters. A patient
+/// who cannot be scored gets an `error` in their place. With `Accept: text/csv` the reply is CSV.
+#[utoipa::path(post, path = "/v1/models/{id}/recommend/batch", tag = "recommendations", params(ModelPath, ReadOptions),
+    request_body(content((BatchRequest = "application/json"), (String = "text/csv"), (FileBytes = "application/octet-stream"), (FileForm = "multipart/form-data"))),
+    responses((status = 200, description = "A result for each patient", content((BatchReply = "application/json"), (String = "text/csv")))))]
+pub async fn batch(
+    State(app): State<App>,
+    Path(path): Path<ModelPath>,
+    Query(options): Query<ReadOptions>,
+    request: Request,
+) -> ApiResult<Response> {
+    let served = app.directory.model(&path.id).await?;
+    let headers = request.headers();
+    let header = move |name| {
+        headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default().to_ascii_lowercase()
+    };
+    let (accept, says_json) = (header(ACCEPT), header(CONTENT_TYPE).starts_with("application/json"));
+    let as_csv = accept
+        .find("text/csv")
+        .is_some_and(|csv| accept.find("application/json").is_none_or(|json| csv < json));
+    let (body, _) = extract::file(request, app.settings.limits().bytes).await?;
+    let parts = blocking(move || {
+        let patients = Patients::read(&app, &served, &body, says_json, &options)?;
+        let part = |chunk: usize| {
+            let rows = chunk * CHUNK..patients.count().min((chunk + 1) * CHUNK);
+            written(
+                rows.start,
+                &rows.map(|index| patients.result(&served, index)).collect::<Vec<_>>(),
+                as_csv,
+            )
+        };
+        (0..patients.count().div_ceil(CHUNK)).into_par_iter().map(part).collect::<ApiResult<Vec<_>>>()
+    })
+    .await?;
+    let (kind, opening, closing) = if as_csv {
+        ("text/csv; charset=utf-8", spreadsheet::HEADER, "")
+    } else {
+        ("application/json", "{\"results\":[", "]}")
+    };
+    let pieces: Vec<&[u8]> = [opening.as_bytes()]
+        .into_iter()
+        .chain(parts.iter().map(Vec::as_slice))
+        .chain([closing.as_bytes()])
+        .collect();
+    Ok(([(CONTENT_TYPE, kind)], pieces.concat()).into_response())
+}

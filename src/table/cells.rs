@@ -1,0 +1,151 @@
+//! Cells as every format yields them, before their columns have types.
+
+use std::borrow::Cow;
+
+use super::names::trimmed;
+use super::options::Limits;
+use crate::invalid::Invalid;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Cell<'a> {
+    /// A number that the format stores as one. Never NaN or infinite.
+    Number(f64),
+    /// Trimmed, and empty for an empty cell.
+    Text(Cow<'a, str>),
+}
+
+pub const EMPTY: Cell<'static> = Cell::Text(Cow::Borrowed(""));
+
+impl<'a> Cell<'a> {
+    pub fn number(value: f64) -> Self {
+        match value {
+            _ if value.is_nan() => EMPTY,
+            _ if value.is_infinite() => Self::text(value.to_string()),
+            _ => Self::Number(value),
+        }
+    }
+
+    pub fn text(text: impl Into<Cow<'a, str>>) -> Self {
+        Self::Text(match text.into() {
+            Cow::Borrowed(text) => Cow::Borrowed(trimmed(text)),
+            Cow::Owned(text) => Cow::Owned(trimmed(&text).into()),
+        })
+    }
+
+    /// A moment, in seconds since 1970, as text that will be typed as a date.
+    pub fn moment(seconds: f64) -> Self {
+        match chrono::DateTime::from_timestamp(seconds as i64, 0) {
+            _ if seconds.is_nan() => EMPTY,
+            Some(moment) if seconds % 86_400.0 == 0.0 => Self::text(moment.date_naive().to_string()),
+            Some(moment) => Self::text(moment.naive_utc().to_string()),
+            None => Self::text("a date out of range"),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        matches!(self, Self::Text(text) if text.is_empty())
+    }
+
+    pub fn into_text(self) -> Cow<'a, str> {
+        match self {
+            Self::Number(value) => Cow::Owned(value.to_string()),
+            Self::Text(text) => text,
+        }
+    }
+}
+
+/// A column's cells, packed so that memory grows with the file and not with a count of strings.
+#[derive(Default)]
+pub struct RawColumn {
+    pub name: String,
+    text: String,
+    ends: Vec<u32>,
+    /// NaN for text. It stays empty while there is only text.
+    numbers: Vec<f64>,
+}
+
+impl RawColumn {
+    pub fn rows(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn cell(&self, row: usize) -> Cell<'_> {
+        match self.numbers.get(row) {
+            Some(value) if !value.is_nan() => Cell::Number(*value),
+            _ => Cell::Text(Cow::Borrowed(self.text_at(row))),
+        }
+    }
+
+    pub fn text_at(&self, row: usize) -> &str {
+        &self.text[row.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[row] as usize]
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = Cell<'_>> {
+        (0..self.rows()).map(|row| self.cell(row))
+    }
+
+    fn pad_to(&mut self, rows: usize) {
+        self.ends.resize(rows, self.text.len() as u32);
+    }
+}
+
+pub struct Cells {
+    pub columns: Vec<RawColumn>,
+    /// The rows that have been ended.
+    pub rows: usize,
+    limits: Limits,
+    text_bytes: usize,
+}
+
+impl Cells {
+    pub fn new(names: impl IntoIterator<Item = String>, limits: Limits) -> Result<Self, Invalid> {
+        let mut cells = Self { columns: Vec::new(), rows: 0, limits, text_bytes: 0 };
+        names.into_iter().try_for_each(|name| cells.add_column(name))?;
+        Ok(cells)
+    }
+
+    pub fn add_column(&mut self, name: String) -> Result<(), Invalid> {
+        self.limits.check_cells(self.rows, self.columns.len() + 1)?;
+        self.columns.push(RawColumn { name, ends: vec![0; self.rows], ..RawColumn::default() });
+        Ok(())
+    }
+
+    /// Whether the current row already has a cell in this column.
+    pub fn is_set(&self, column: usize) -> bool {
+        self.columns[column].rows() > self.rows
+    }
+
+    /// Sets a cell of the current row, once.
+    pub fn set(&mut self, column: usize, cell: &Cell<'_>) -> Result<(), Invalid> {
+        let column = &mut self.columns[column];
+        match cell {
+            Cell::Number(value) => {
+                column.numbers.resize(self.rows, f64::NAN);
+                column.numbers.push(*value);
+            }
+            Cell::Text(text) => {
+                // Some formats store a repeated text once. Twice the limit leaves room for wider encodings.
+                self.text_bytes += text.len();
+                if self.text_bytes > 2 * self.limits.bytes {
+                    return Err(self.limits.too_large());
+                }
+                column.text.push_str(text);
+            }
+        }
+        column.ends.push(column.text.len() as u32);
+        Ok(())
+    }
+
+    /// Cells that were not set are empty.
+    pub fn end_row(&mut self) -> Result<(), Invalid> {
+        self.rows += 1;
+        self.limits.check_cells(self.rows, self.columns.len())?;
+        self.columns.iter_mut().for_each(|column| column.pad_to(self.rows));
+        Ok(())
+    }
+
+    pub fn drop_last_row(&mut self) {
+        self.rows = self.rows.saturating_sub(1);
+        self.columns.iter_mut().for_each(|column| column.ends.truncate(self.rows));
+    }
+}

@@ -1,0 +1,136 @@
+//! Columns that must not be covariates, because a rule would learn nonsense from them.
+
+use std::collections::HashSet;
+
+use super::covariate::Covariate;
+use crate::invalid::{Invalid, listed, quoted};
+use crate::table::column::{Column, Values};
+use crate::table::number::is_number;
+
+const MOST_LEVELS: usize = 100;
+/// Fewer values than this can all differ by chance.
+const FEWEST_FOR_IDENTIFIER: usize = 20;
+
+/// The lower-case words of `patientID`, `record_id` or `Subject No`.
+fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    for c in name.chars() {
+        if c.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(if c.is_alphabetic() { c } else { ' ' });
+    }
+    spaced.split_whitespace().map(str::to_lowercase).collect()
+}
+
+fn is_identifier(name: &str, values: &[f64]) -> bool {
+    const NAMES: [&str; 13] = [
+        "id",
+        "pid",
+        "pidnum",
+        "subjid",
+        "usubjid",
+        "patid",
+        "ptid",
+        "patientid",
+        "subjectid",
+        "recordid",
+        "studyid",
+        "mrn",
+        "seqn",
+    ];
+    const PARTS: [&str; 12] = [
+        "patient",
+        "subject",
+        "participant",
+        "record",
+        "case",
+        "row",
+        "index",
+        "study",
+        "no",
+        "nr",
+        "num",
+        "number",
+    ];
+    if values.len() < FEWEST_FOR_IDENTIFIER || values.iter().any(|value| value.fract() != 0.0) {
+        return false;
+    }
+    let words = words(name);
+    let is_named = words.iter().any(|word| NAMES.contains(&word.as_str()))
+        || (!words.is_empty() && words.iter().all(|word| PARTS.contains(&word.as_str())));
+    let span =
+        values.iter().copied().fold(f64::MIN, f64::max) - values.iter().copied().fold(f64::MAX, f64::min);
+    let counts_up = values[0] == 1.0 && values.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
+    let is_dense = values.len() >= 100 && span <= 1.5 * values.len() as f64;
+    let mut seen = HashSet::new();
+    (is_named || counts_up || is_dense) && values.iter().all(|value| seen.insert(value.to_bits()))
+}
+
+/// 20240131, or a spreadsheet's count of days under a name that says so.
+fn is_date(name: &str, values: &[f64]) -> bool {
+    let is_compact = |value: &f64| {
+        value.fract() == 0.0
+            && (19e6..21e6).contains(value)
+            && (101.0..=1231.0).contains(&(value % 1e4))
+            && (1.0..=31.0).contains(&(value % 100.0))
+    };
+    let is_named = words(name).iter().any(|word| ["date", "dob", "birthdate"].contains(&word.as_str()));
+    !values.is_empty()
+        && (values.iter().all(is_compact) || (is_named && values.iter().any(|value| value.abs() > 5000.0)))
+}
+
+/// Checks the whole column, before its rows are chosen.
+pub fn check_column(column: &Column, coded: bool) -> Result<(), Invalid> {
+    let name = quoted(&column.name);
+    let present: Vec<f64> = match &column.values {
+        Values::Numbers(numbers) if !coded => {
+            numbers.values.iter().copied().filter(|value| !value.is_nan()).collect()
+        }
+        _ => Vec::new(),
+    };
+    if matches!(column.values, Values::Dates(_)) || is_date(&column.name, &present) {
+        let message = format!(
+            "{name} holds dates, and every future patient's would lie outside the trial's. Turn it into an age or a duration."
+        );
+        return Err(Invalid::field("date_covariate", "covariates", message));
+    }
+    if is_identifier(&column.name, &present) { Err(identifier(&name)) } else { Ok(()) }
+}
+
+fn identifier(name: &str) -> Invalid {
+    let message = format!(
+        "{name} looks like an identifier: most patients have a value of their own, which says nothing about a new patient. Remove it from covariates."
+    );
+    Invalid::field("identifier_covariate", "covariates", message)
+}
+
+pub fn check_levels(covariate: &Covariate, patients: usize, coded: bool) -> Result<(), Invalid> {
+    let Some(levels) = &covariate.levels else { return Ok(()) };
+    let (name, count) = (quoted(&covariate.name), levels.len());
+    let has_unit = |level: &&String| {
+        is_number(
+            level
+                .trim_start_matches(['$', '€', '£', '<', '>', '=', ' '])
+                .trim_end_matches(|c: char| !c.is_ascii_digit()),
+        )
+    };
+    if !coded && count > 12 && 5 * levels.iter().filter(has_unit).count() > 4 * count {
+        let message = format!(
+            "{name} holds numbers with units or signs, such as {}. Leave only the numbers, or list it in categorical.",
+            listed(levels.iter().take(3))
+        );
+        return Err(Invalid::field("not_numeric", "covariates", message));
+    }
+    if count >= 10 && 2 * count > patients - covariate.missing {
+        return Err(identifier(&name));
+    }
+    if count > MOST_LEVELS {
+        return Err(Invalid::field(
+            "too_many_levels",
+            "covariates",
+            format!("{name} has {count} levels, and the most is {MOST_LEVELS}. Group them, or remove it."),
+        ));
+    }
+    Ok(())
+}
