@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use unicode_normalization::{UnicodeNormalization, is_nfc};
+
 use super::names::trimmed;
 use super::options::Limits;
 use crate::invalid::Invalid;
@@ -27,6 +29,8 @@ impl<'a> Cell<'a> {
 
     pub fn text(text: impl Into<Cow<'a, str>>) -> Self {
         Self::Text(match text.into() {
+            // macOS writes é as two characters, and Windows as one.
+            text if !text.is_ascii() && !is_nfc(&text) => Cow::Owned(trimmed(&text).nfc().collect()),
             Cow::Borrowed(text) => Cow::Borrowed(trimmed(text)),
             Cow::Owned(text) => Cow::Owned(trimmed(&text).into()),
         })

@@ -2,6 +2,8 @@
 
 use std::cmp::Ordering;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::invalid::{listed, quoted};
 
 /// Without padding, including the invisible kinds that spreadsheets leave.
@@ -43,8 +45,13 @@ pub fn label_order(a: &str, b: &str) -> Ordering {
     }
 }
 
+/// In lower case, with full-width and decomposed letters in their usual form.
+pub fn folded(text: &str) -> String {
+    text.nfkc().flat_map(char::to_lowercase).collect()
+}
+
 pub fn same_but_for_case(a: &str, b: &str) -> bool {
-    a.chars().flat_map(char::to_lowercase).eq(b.chars().flat_map(char::to_lowercase))
+    if a.is_ascii() && b.is_ascii() { a.eq_ignore_ascii_case(b) } else { folded(a) == folded(b) }
 }
 
 fn only<S: AsRef<str>>(known: &[S], matches: impl Fn(&str) -> bool) -> Option<usize> {
@@ -71,10 +78,10 @@ pub fn find_label<S: AsRef<str>>(label: &str, known: &[S]) -> Option<usize> {
 
 /// The known name that `name` is most likely a slip for.
 pub fn nearest<'a, S: AsRef<str>>(name: &str, known: &'a [S]) -> Option<&'a str> {
-    let folded = |text: &str| trimmed(text).chars().take(64).collect::<String>().to_lowercase();
-    let name = folded(name);
+    let start = |text: &str| trimmed(text).chars().take(64).collect::<String>().to_lowercase();
+    let name = start(name);
     let scored =
-        known.iter().map(|other| (strsim::jaro_winkler(&name, &folded(other.as_ref())), other.as_ref()));
+        known.iter().map(|other| (strsim::jaro_winkler(&name, &start(other.as_ref())), other.as_ref()));
     scored.filter(|(likeness, _)| *likeness > 0.7).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, other)| other)
 }
 

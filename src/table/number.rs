@@ -73,3 +73,15 @@ pub fn suspect_code_warning(name: &str, values: &[f64]) -> Option<Warning> {
     );
     Some(Warning::field("suspect_code", name, message))
 }
+
+/// Whether labels are really measurements, such as "72 kg" or "$30".
+pub fn are_numbers_with_units(levels: &[String]) -> bool {
+    let has_unit = |level: &&String| {
+        is_number(
+            level
+                .trim_start_matches(['$', '€', '£', '<', '>', '=', ' '])
+                .trim_end_matches(|c: char| !c.is_ascii_digit()),
+        )
+    };
+    levels.len() > 12 && 5 * levels.iter().filter(has_unit).count() > 4 * levels.len()
+}

@@ -1,8 +1,9 @@
-//! Labels that differ only in letter case.
+//! Labels that differ only in letter case, letter width or a final full stop.
 
 use std::collections::BTreeMap;
 
 use super::column::{Labels, MISSING};
+use super::names::folded;
 
 /// Joins "yes", "Yes" and "YES" under the commonest. Short codes such as the genotypes "AA" and
 /// "Aa" can differ on purpose, and stay apart. Also returns the labels joined and those kept apart.
@@ -17,7 +18,7 @@ pub fn merge_letter_cases(labels: Labels) -> (Labels, Vec<String>, Vec<String>) 
         .levels
         .iter()
         .enumerate()
-        .for_each(|(code, level)| groups.entry(level.to_lowercase()).or_default().push(code));
+        .for_each(|(code, level)| groups.entry(folded(level.trim_end_matches('.'))).or_default().push(code));
     let mut counts = vec![0_usize; labels.levels.len()];
     labels.codes.iter().filter(|code| **code != MISSING).for_each(|code| counts[*code as usize] += 1);
     let mut target: Vec<usize> = (0..counts.len()).collect();

@@ -11,7 +11,7 @@ use super::column::{Column, Labels, Numbers, Values};
 use super::dates::is_date;
 use super::marks::{Evidence, winner};
 use super::names::{is_missing, plain_number};
-use super::number::{parse, suspect_code_warning};
+use super::number::{are_numbers_with_units, parse, suspect_code_warning};
 use super::options::{Decimal, Delimiter, items};
 use super::read::{Reader, unreadable};
 use super::spelling::merge_letter_cases;
@@ -213,13 +213,19 @@ impl<'a> Typing<'a> {
         }
         let (labels, merged, apart) = merge_letter_cases(labels);
         let name = quoted(&self.raw.name);
+        if are_numbers_with_units(&labels.levels) {
+            self.warn("numbers_with_units", format!("{name} was read as text, because its numbers have units or signs, as in {}. Leave only the numbers.", quoted(&labels.levels[0])));
+        }
         if !merged.is_empty() {
-            self.warn("labels_merged", format!("In {name}, {} differed from a commoner label only in letter case, and joined it. Keep them apart with ?text_columns=.", listed(merged)));
+            self.warn("labels_merged", format!("In {name}, {} differed from a commoner label only in letter case or the like, and joined it. Keep them apart with ?text_columns=.", listed(merged)));
         }
         if !apart.is_empty() {
             self.warn(
                 "similar_labels",
-                format!("In {name}, {} differ only in letter case. They are separate levels.", listed(apart)),
+                format!(
+                    "In {name}, {} differ only in letter case or the like. They are separate levels.",
+                    listed(apart)
+                ),
             );
         }
         Values::Text(labels)

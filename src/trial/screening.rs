@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::covariate::Covariate;
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::column::{Column, Values};
-use crate::table::number::is_number;
+use crate::table::number::are_numbers_with_units;
 
 const MOST_LEVELS: usize = 100;
 /// Fewer values than this can all differ by chance.
@@ -108,14 +108,7 @@ fn identifier(name: &str) -> Invalid {
 pub fn check_levels(covariate: &Covariate, patients: usize, coded: bool) -> Result<(), Invalid> {
     let Some(levels) = &covariate.levels else { return Ok(()) };
     let (name, count) = (quoted(&covariate.name), levels.len());
-    let has_unit = |level: &&String| {
-        is_number(
-            level
-                .trim_start_matches(['$', '€', '£', '<', '>', '=', ' '])
-                .trim_end_matches(|c: char| !c.is_ascii_digit()),
-        )
-    };
-    if !coded && count > 12 && 5 * levels.iter().filter(has_unit).count() > 4 * count {
+    if !coded && are_numbers_with_units(levels) {
         let message = format!(
             "{name} holds numbers with units or signs, such as {}. Leave only the numbers, or list it in categorical.",
             listed(levels.iter().take(3))

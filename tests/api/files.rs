@@ -87,6 +87,13 @@ fn text_forms() -> Vec<(Vec<u8>, Value)> {
     ];
     let texts = [
         (format!("\u{feff}{CLEAN}"), json!({"encoding": "utf-8"})),
+        (
+            CLEAN
+                .replacen('é', "e\u{301}", 1)
+                .replacen("placebo", "ｐｌａｃｅｂｏ", 1)
+                .replacen("mild", "mild.", 1),
+            json!({}),
+        ),
         (written("|", same), json!({"delimiter": "bar"})),
         (written("   ", filled("NA")), json!({"delimiter": "space"})),
         (format!("sep=;\r\n{}", written(";", same)), json!({"delimiter": "semicolon"})),
@@ -242,6 +249,9 @@ fn stray_cells_in_a_numeric_column_are_named() {
     let problem =
         app.post("/v1/fits", &request(&dataset, json!({}))).problem(422, "not_numeric", &["<5", "x2"]);
     assert_eq!(json!([problem["errors"][0]["row"], problem["errors"][1]["row"]]), json!([4, 90]));
+    let with_units = app.upload(edited_trial(|_, name, cell| (name == "x1").then(|| format!("{cell} kg"))));
+    assert_eq!(warning_codes(&with_units), ["numbers_with_units"]);
+    app.post("/v1/fits", &request(&with_units, json!({}))).problem(422, "not_numeric", &["units"]);
     let model = app.fit(&request(&app.try_upload("missing=%3C5", file).expect(201), json!({})));
     assert!(warning_codes(&model).starts_with(&["covariate_imputed", "suspect_code"]));
 }
