@@ -22,6 +22,16 @@ pub async fn show(pool: &PgPool, mut address: SocketAddr) -> Result<()> {
     let model_id = follow(pool, job_id).await?;
     let (model, _) = models::load(pool, model_id).await?.context("the demo's model has been deleted")?;
     let recommendation = model.answer(&serde_json::from_str(PATIENT)?)?;
+    let verdict = model.summary.evaluation.as_ref().map_or("not evaluated".into(), |evaluation| {
+        let (verdict, gain) = (json!(evaluation.verdict), evaluation.gain);
+        format!(
+            "{}, with a gain of {:.2} (95% interval {:.2} to {:.2}) over giving everyone the best single arm",
+            verdict.as_str().unwrap_or_default(),
+            gain.estimate,
+            gain.lower,
+            gain.upper
+        )
+    });
     if address.ip().is_unspecified() {
         address.set_ip(std::net::Ipv4Addr::LOCALHOST.into());
     }
@@ -29,6 +39,7 @@ pub async fn show(pool: &PgPool, mut address: SocketAddr) -> Result<()> {
         "
 Patient:        {PATIENT}
 Recommendation: {} (score {:.2})
+Verdict:        {verdict}
 
 Ask for it yourself:
 

@@ -7,10 +7,11 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::App;
-use super::error::{ApiResult, blocking};
+use super::error::{ApiError, ApiResult, blocking};
 use super::extract::Input;
 use super::models::ModelPath;
 use crate::jobs::inputs;
+use crate::learn::control::Control;
 use crate::learn::validation::Validation;
 
 #[derive(Deserialize, ToSchema)]
@@ -30,5 +31,11 @@ pub async fn evaluate(
 ) -> ApiResult<Json<Validation>> {
     let model = app.directory.model(&path.id).await?.model;
     let loaded = inputs::load(&app.pool, request.dataset_id, "dataset_id", &model.columns()).await?;
-    blocking(move || Ok(Json(model.validate(&loaded.table)?))).await
+    blocking(move || {
+        model
+            .validate(&loaded.table, &loaded.sha256, &Control::default())?
+            .map(Json)
+            .map_err(ApiError::internal)
+    })
+    .await
 }

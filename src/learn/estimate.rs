@@ -19,10 +19,28 @@ impl Estimate {
     /// The mean of one term for each patient, with Student's interval.
     pub fn of_mean(terms: &[f64]) -> Self {
         let n = terms.len().max(2) as f64;
-        // Adding zero turns −0 into 0.
-        let (estimate, se) = (mean(terms) + 0.0, standard_deviation(terms) / n.sqrt());
+        Self::new(mean(terms), standard_deviation(terms) / n.sqrt(), n)
+    }
+
+    fn new(estimate: f64, se: f64, n: f64) -> Self {
         let reach = student_975(n - 1.0) * se;
-        Self { estimate, se, lower: estimate - reach, upper: estimate + reach }
+        // Adding zero turns −0 into 0.
+        Self { estimate: estimate + 0.0, se, lower: estimate - reach + 0.0, upper: estimate + reach }
+    }
+
+    pub fn negated(self) -> Self {
+        Self { estimate: 0.0 - self.estimate, se: self.se, lower: 0.0 - self.upper, upper: 0.0 - self.lower }
+    }
+
+    /// The mean over separate groups, each with its size; `None` if there are none.
+    pub fn pooled(groups: impl Iterator<Item = (Self, usize)>) -> Option<Self> {
+        let (mut total, mut variance, mut n) = (0.0, 0.0, 0.0);
+        for (group, size) in groups {
+            let size = size as f64;
+            (total, variance, n) =
+                (total + size * group.estimate, variance + (size * group.se).powi(2), n + size);
+        }
+        (n > 0.0).then(|| Self::new(total / n, variance.sqrt() / n, n))
     }
 }
 

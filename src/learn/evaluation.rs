@@ -6,8 +6,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::estimate::Estimate;
+use super::learner::OutOfFold;
+use super::quintiles::{Quintile, quintiles};
 use crate::numeric::linalg::Matrix;
-use crate::numeric::stats::position_of_max;
+use crate::numeric::stats::{position_of_max, standard_deviation};
 use crate::trial::Trial;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -31,6 +33,8 @@ pub struct Evaluation {
     pub share_recommended: BTreeMap<String, f64>,
     /// The paper's estimate of the value: the weighted mean outcome of the patients who got the rule's arm.
     pub self_normalized_value: Option<f64>,
+    /// The treatment effect by quintile of score, five for each pair of arms.
+    pub quintiles: Vec<Quintile>,
 }
 
 pub fn self_normalized_value(trial: &Trial, decisions: &[usize]) -> Option<f64> {
@@ -53,8 +57,9 @@ pub fn doubly_robust_scores(trial: &Trial, mut predicted: Matrix) -> Matrix {
 }
 
 impl Evaluation {
-    /// `decisions` must come from rules that never saw these patients' outcomes.
-    pub fn new(trial: &Trial, scores: &Matrix, decisions: &[usize]) -> Self {
+    /// `served` are the final rule's scores, and `listed` the arms in the order of the request.
+    pub fn new(trial: &Trial, out_of_fold: &OutOfFold, served: &Matrix, listed: &[String]) -> Self {
+        let OutOfFold { decisions, ranks, doubly_robust: scores } = out_of_fold;
         let sign = trial.better.sign();
         let arms: Vec<Estimate> =
             scores.columns().into_iter().map(|column| Estimate::of_mean(&column.to_vec())).collect();
@@ -71,9 +76,15 @@ impl Evaluation {
             arms: trial.arms.iter().cloned().zip(arms).collect(),
             best_single_arm: trial.arms[best].clone(),
             gain,
-            verdict: if gain.lower > 0.0 { Verdict::PersonalizationHelps } else { Verdict::NoEvidence },
+            // The margin keeps rounding errors from counting as a gain.
+            verdict: if gain.lower > 1e-9 * standard_deviation(&trial.outcome) {
+                Verdict::PersonalizationHelps
+            } else {
+                Verdict::NoEvidence
+            },
             share_recommended: trial.arms.iter().cloned().zip((0..).map(share)).collect(),
             self_normalized_value: self_normalized_value(trial, decisions),
+            quintiles: quintiles(trial, scores, ranks, served, listed),
         }
     }
 }

@@ -4,6 +4,7 @@ use super::grid::Grid;
 use super::request::Method;
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::regression::Linear;
+use crate::numeric::simd::dot;
 use crate::numeric::stats::{pick, standard_deviation};
 use crate::trial::Trial;
 
@@ -30,6 +31,14 @@ impl Pair {
             propensity: pick(&trial.propensity, &patients),
             patients,
         }
+    }
+
+    /// The arm less its expectation, scaled to a mean square of one. Regressing on it finds the treatment effect.
+    pub fn centred_arm(&self) -> Vec<f64> {
+        let centred: Vec<f64> =
+            self.arm.iter().zip(&self.propensity).map(|(arm, propensity)| arm * (1.0 - propensity)).collect();
+        let size = (dot(&centred, &centred) / centred.len() as f64).sqrt();
+        centred.into_iter().map(|value| value / size).collect()
     }
 }
 

@@ -1,14 +1,19 @@
 //! From a trial to a rule: the learners, their tuning, and the model that results.
 
+mod auto;
 mod check;
 pub mod control;
+mod describe;
 pub mod estimate;
 pub mod evaluation;
 pub mod grid;
+pub mod importance;
 mod labels;
+mod learner;
 pub mod loss_spec;
 pub mod model;
 pub mod plan;
+pub mod quintiles;
 pub mod recommend;
 pub mod request;
 pub mod rule;

@@ -5,11 +5,14 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::request::FitRequest;
+use super::evaluation::Evaluation;
+use super::importance::{Importance, KernelTerm};
+use super::request::{FitRequest, Method};
 use super::rule::Rule;
 use super::sweep::SolverReport;
 use super::tuning::TuningRow;
 use crate::invalid::Warning;
+use crate::numeric::linalg::Matrix;
 use crate::trial::LeftOut;
 use crate::trial::covariate::Covariate;
 
@@ -31,6 +34,8 @@ pub struct Summary {
     pub request: FitRequest,
     /// The SHA-256 of the uploaded file.
     pub data_sha256: String,
+    /// Hashes of the patients that the rule was fitted and tuned on, whatever their file and order.
+    pub fingerprints: Vec<String>,
     /// The version of owlrx that fitted the model.
     pub owlrx_version: String,
     /// With two arms, a positive score favours the second.
@@ -41,6 +46,11 @@ pub struct Summary {
     /// The covariates that a recommendation needs.
     pub covariates: Vec<Covariate>,
     pub selected: Selected,
+    pub method: Method,
+    /// The covariates that the score depends on, most important first.
+    pub importance: Vec<Importance>,
+    /// From cross-validation of the whole procedure. Null if `evaluate` was false.
+    pub evaluation: Option<Evaluation>,
     /// A row for each candidate.
     pub tuning: Vec<TuningRow>,
     pub solver: SolverReport,
@@ -48,19 +58,23 @@ pub struct Summary {
 }
 
 /// The settings that won.
-#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Selected {
     pub lambda: Option<f64>,
     pub bandwidth: Option<f64>,
     pub sigma: Option<f64>,
-    /// The covariates on which the score depends.
+    /// The covariates that make up 99% of `importance`, most important first.
     pub covariates: Vec<String>,
+    /// The rule's kernel terms, each with a bandwidth for each of its covariates.
+    pub terms: Vec<KernelTerm>,
 }
 
 /// What a learner returns.
 pub struct Fitted {
     pub rule: Rule,
+    /// What each training patient's own kernel centre adds to their scores, which no new patient's would have.
+    pub own_influence: Option<Matrix>,
     pub selected: Selected,
     pub tuning: Vec<TuningRow>,
     pub solver: SolverReport,

@@ -2,68 +2,69 @@
 
 use super::control::Control;
 use super::grid::Grid;
-use super::model::{FORMAT_VERSION, Fitted, Model, Summary};
-use super::request::{FitRequest, Method};
-use super::support::Support;
+use super::learner::{EVALUATION_FOLDS, Learner};
+use super::model::Model;
+use super::request::{FitRequest, LearnerSpec, Method};
 use super::tuning::{HeldOut, Tuner};
 use crate::invalid::{Invalid, Warning, quoted};
-use crate::numeric::linalg::Rows;
-use crate::numeric::solve::{Cancelled, Stop};
-use crate::numeric::stats::{random, sample};
+use crate::numeric::solve::Cancelled;
 use crate::table::Table;
 use crate::trial::{Assembled, assemble, assemble_like};
 
 const DEFAULT_FOLDS: usize = 5;
 const MOST_FOLDS: usize = 20;
-/// A fitted rule is described on a sample of at most this many patients.
-const DESCRIBED_PATIENTS: usize = 20_000;
 
 pub struct Plan {
-    request: FitRequest,
-    data: Assembled,
-    tuner: Tuner,
+    pub(super) request: FitRequest,
+    pub(super) data: Assembled,
+    pub(super) learner: Learner,
 }
 
 impl Plan {
     /// Finds every fault that can be known without fitting.
     pub fn new(request: FitRequest, table: &Table, tuning_table: Option<&Table>) -> Result<Self, Invalid> {
-        let learner = request.learner.clone().unwrap_or_default();
-        let grid = Grid::new(&learner, learner.method())?;
+        let spec = request.learner.clone().unwrap_or_default();
+        let grid = (spec.method() != Method::Auto).then(|| Grid::new(&spec, spec.method())).transpose()?;
+        if grid.is_none() && (LearnerSpec { method: None, ..spec }) != LearnerSpec::default() {
+            return Err(Invalid::field(
+                "invalid_setting",
+                "learner",
+                "auto has no settings. Remove them, or choose the method rwl.",
+            ));
+        }
         let mut data = assemble(table, request.design())?;
-        check_rewards(&grid, &data)?;
-        data.warnings.extend(grid.warnings());
-        let held_out = held_out(&request, &mut data, tuning_table, grid.size() > 1)?;
-        let criterion = request.tuning.as_ref().and_then(|tuning| tuning.criterion).unwrap_or_default();
-        Ok(Self { request, data, tuner: Tuner { grid, held_out, criterion } })
+        let learner = match grid {
+            None => {
+                let unused =
+                    Warning::field("tuning_ignored", "tuning", "auto tunes itself, so tuning was not used.");
+                data.warnings.extend(request.tuning.is_some().then_some(unused));
+                Learner::Auto
+            }
+            Some(grid) => {
+                check_rewards(&grid, &data)?;
+                data.warnings.extend(grid.warnings());
+                let held_out = held_out(&request, &mut data, tuning_table, grid.size() > 1)?;
+                let criterion =
+                    request.tuning.as_ref().and_then(|tuning| tuning.criterion).unwrap_or_default();
+                Learner::Tuned(Tuner { grid, held_out, criterion })
+            }
+        };
+        Ok(Self { request, data, learner })
     }
 
     pub fn fit(self, data_sha256: &str, control: &Control) -> Result<Model, Cancelled> {
-        let Assembled { trial, listed_arms, left_out, mut warnings, .. } = self.data;
-        control.expect(self.tuner.steps(trial.arms.len()));
+        let (trial, seed) = (&self.data.trial, self.request.seed);
+        let steps = self.learner.steps(trial.arms.len());
+        control.expect(steps + if self.request.evaluate { EVALUATION_FOLDS * (steps + 1) } else { 0 });
         control.enter("fitting");
-        let mut fitted = self.tuner.fit(&trial, self.request.seed, control)?;
-        let patients = trial.values.pick_rows(&sample(
-            trial.patients(),
-            DESCRIBED_PATIENTS,
-            &mut random(self.request.seed, "description"),
-        ));
-        fitted.rule.support = Some(Support::learn(&fitted.rule.encoding.encode(&patients)));
-        warnings.extend(fit_warnings(&fitted, &fitted.rule.decisions(&fitted.rule.scores(&patients))));
-        let summary = Summary {
-            request: self.request,
-            data_sha256: data_sha256.into(),
-            owlrx_version: env!("CARGO_PKG_VERSION").into(),
-            arms: listed_arms,
-            n_used: trial.patients(),
-            n_by_arm: trial.arms.iter().cloned().zip(trial.arm_sizes()).collect(),
-            left_out,
-            covariates: trial.covariates,
-            selected: fitted.selected,
-            tuning: fitted.tuning,
-            solver: fitted.solver,
-            warnings,
+        let fitted = self.learner.fit(trial, seed, control)?;
+        let evaluate = || {
+            control.enter("evaluating");
+            self.learner.cross_validate(trial, seed, control)
         };
-        Ok(Model { format_version: FORMAT_VERSION, summary, rule: fitted.rule })
+        let out_of_fold = self.request.evaluate.then(evaluate).transpose()?;
+        control.enter("describing");
+        Ok(self.describe(fitted, out_of_fold.as_ref(), data_sha256))
     }
 }
 
@@ -99,7 +100,7 @@ fn held_out(
                 invalid.faults.iter_mut().for_each(|fault| in_tuning(&mut fault.message));
                 invalid.in_field("tuning.dataset_id")
             })?;
-        if tuning.trial.outcome == data.trial.outcome && tuning.trial.arm == data.trial.arm {
+        if tuning.trial.fingerprint() == data.trial.fingerprint() {
             return fault("tuning.dataset_id", "The tuning dataset holds the training patients, which would choose the most overfitted rule. Use other patients, or folds.".into());
         }
         tuning.warnings.iter_mut().for_each(|warning| in_tuning(&mut warning.message));
@@ -120,29 +121,4 @@ fn held_out(
         ),
         None => Ok(HeldOut::Folds(folds)),
     }
-}
-
-fn fit_warnings(fitted: &Fitted, decisions: &[usize]) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    if decisions.iter().all(|arm| *arm == decisions[0]) {
-        let reason = match fitted.solver.stop {
-            Stop::Collapsed => {
-                " The bounded loss gave up on every patient who favours another arm; a smaller lambda or a larger sigma may avoid that."
-            }
-            Stop::LabelsAgree => " No patient's outcome points to another arm.",
-            _ => "",
-        };
-        let message = format!(
-            "The rule gives arm {} to everyone in the trial, so it does no better than that one arm.{reason}",
-            quoted(&fitted.rule.arms[decisions[0]])
-        );
-        warnings.push(Warning::new("constant_rule", message));
-    }
-    if !fitted.solver.converged {
-        warnings.push(Warning::new(
-            "not_converged",
-            "The solver stopped short of the optimum. Use a larger lambda, or standardize.",
-        ));
-    }
-    warnings
 }

@@ -3,9 +3,11 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::evaluation::Verdict;
 use super::model::Model;
+use super::quintiles::{Benefit, benefit};
 use super::rule::{best_arm, preference};
-use crate::invalid::{Invalid, Warning};
+use crate::invalid::{Invalid, Warning, quoted};
 use crate::table::record::Record;
 use crate::trial::patient::Patient;
 
@@ -16,6 +18,10 @@ pub struct Recommendation {
     pub treatment: String,
     /// With two arms, positive favours the model's second arm. It is not in the outcome's units.
     pub score: f64,
+    /// Whether the rule beat the best single arm on held-out patients. Null if it was not evaluated.
+    pub verdict: Option<Verdict>,
+    /// Null if the rule was not evaluated.
+    pub benefit: Option<Benefit>,
     pub warnings: Vec<Warning>,
 }
 
@@ -47,9 +53,29 @@ impl Model {
                 .cloned(),
         );
         let second = usize::from(self.summary.arms[1] == self.rule.arms[1]);
+        let (arms, evaluation) = (&self.rule.arms, self.summary.evaluation.as_ref());
+        let best = best_arm(&scores, 0..2);
+        if let Some(evaluation) = evaluation.filter(|evaluation| {
+            evaluation.verdict == Verdict::NoEvidence && evaluation.best_single_arm != arms[best]
+        }) {
+            let message = format!(
+                "There is no evidence that this rule does better than giving everyone arm {}, which did best in the trial.",
+                quoted(&evaluation.best_single_arm)
+            );
+            warnings.push(Warning::new("no_evidence", message));
+        }
         Ok(Recommendation {
-            treatment: self.rule.arms[best_arm(&scores, 0..2)].clone(),
+            treatment: arms[best].clone(),
             score: preference(&scores, second, 1 - second),
+            verdict: evaluation.map(|evaluation| evaluation.verdict),
+            benefit: evaluation.and_then(|evaluation| {
+                benefit(
+                    &evaluation.quintiles,
+                    &arms[best],
+                    &arms[1 - best],
+                    preference(&scores, best, 1 - best),
+                )
+            }),
             warnings,
         })
     }

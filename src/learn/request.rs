@@ -67,6 +67,8 @@ impl FitRequest {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Method {
+    /// Residual weighted learning with a kernel that is learned from the trial. It has no settings.
+    Auto,
     Owl,
     Rwl,
     /// The lasso on (1, X, A, A·X).
@@ -76,6 +78,7 @@ pub enum Method {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LearnerSpec {
+    /// Default: `auto`, or `rwl` if any other setting is given.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub method: Option<Method>,
     /// Default: binomial.
@@ -100,7 +103,7 @@ pub struct LearnerSpec {
 
 impl LearnerSpec {
     pub fn method(&self) -> Method {
-        self.method.unwrap_or(Method::Rwl)
+        self.method.unwrap_or(if *self == Self::default() { Method::Auto } else { Method::Rwl })
     }
 }
 

@@ -64,6 +64,10 @@ impl Rule {
         }
     }
 
+    pub fn decide(&self, values: &Matrix) -> Vec<usize> {
+        decisions(&self.scores(values), self.arms.len())
+    }
+
     /// A row for each patient and a column for each pair of arms.
     pub fn scores(&self, values: &Matrix) -> Matrix {
         build_blocks(values.nrows(), self.contrasts.len(), 128, |first, out| {
@@ -73,9 +77,9 @@ impl Rule {
             }
         })
     }
+}
 
-    /// Each patient's arm, from their row of [`Self::scores`].
-    pub fn decisions(&self, scores: &Matrix) -> Vec<usize> {
-        (0..scores.nrows()).map(|patient| best_arm(scores.at(patient), 0..self.arms.len())).collect()
-    }
+/// Each patient's arm, from their row of [`Rule::scores`].
+pub fn decisions(scores: &Matrix, arms: usize) -> Vec<usize> {
+    (0..scores.nrows()).map(|patient| best_arm(scores.at(patient), 0..arms)).collect()
 }

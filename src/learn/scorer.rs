@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::centres::Centres;
 use crate::numeric::kernel::Radial;
+use crate::numeric::linalg::{Matrix, Rows, build_blocks};
 use crate::numeric::simd::dot;
 
 /// An intercept, a linear part and any number of kernel expansions.
@@ -29,6 +30,17 @@ pub struct Expansion {
 }
 
 impl Scorer {
+    /// For each row of encoded covariates.
+    pub fn scores(&self, x: &Matrix) -> Vec<f64> {
+        let scores = build_blocks(x.nrows(), 1, 256, |first, out| {
+            let mut scratch = vec![0.0; x.ncols()];
+            out.iter_mut()
+                .enumerate()
+                .for_each(|(row, out)| *out = self.score(x.at(first + row), &mut scratch));
+        });
+        scores.flat().to_vec()
+    }
+
     /// `scratch` is at least as long as `x`.
     pub fn score(&self, x: &[f64], scratch: &mut [f64]) -> f64 {
         let mut score = self.intercept + dot(&self.slopes, x);

@@ -192,6 +192,11 @@ impl Sweep {
         scores
     }
 
+    /// The first candidate's coefficient of each training patient; none unless they are the centres.
+    pub fn patient_coefficients(&self) -> &[f64] {
+        if self.basis.is_some() { self.paths[0].coefficients.at(0) } else { &[] }
+    }
+
     pub fn reports(&self) -> impl Iterator<Item = SolverReport> {
         self.paths.iter().flat_map(|path| path.reports.iter().copied())
     }

@@ -48,7 +48,7 @@ fn example_4_is_mostly_classified_right() {
             json!({"learner": {"method": "rwl", "kernel": {"name": "exponential"}, "standardize": false}}),
         )
         .rule;
-        let decisions = rule.decisions(&rule.scores(&patients));
+        let decisions = rule.decide(&patients);
         (0..4000).filter(|&i| (decisions[i] == 1) != (EXAMPLE_4.interaction(patients.at(i)) > 0.0)).count()
             as f64
             / 4000.0
@@ -76,6 +76,12 @@ fn the_thread_count_does_not_change_the_model() {
 
 #[test]
 fn progress_ends_at_its_total() {
+    let (table, control) = (simulated(EXAMPLE_4, 80, 5, 1), Control::default());
+    Plan::new(simulated_request(&table, json!({"evaluate": true})), &table, None)
+        .unwrap()
+        .fit("", &control)
+        .unwrap();
+    assert_eq!(control.progress().done, control.progress().total);
     let (table, control) = (simulated(EXAMPLE_4, 80, 5, 1), Control::default());
     let request = simulated_request(
         &table,

@@ -11,7 +11,7 @@ use super::model::{Fitted, Selected};
 use super::request::Criterion;
 use super::rule::{Rule, best_arm, pairs};
 use super::sweep::{SolverReport, Sweep};
-use crate::numeric::linalg::Rows;
+use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::loss::binomial;
 use crate::numeric::solve::Cancelled;
 use crate::numeric::stats::random;
@@ -38,11 +38,13 @@ pub struct Tuner {
 }
 
 /// One candidate's results on held-out patients.
-#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TuningRow {
     /// What kind of rule it is.
     pub candidate: String,
+    /// The pair that it compares, where each pair of arms has its own candidates.
+    pub arms: Option<[String; 2]>,
     pub lambda: Option<f64>,
     pub bandwidth: Option<f64>,
     pub sigma: Option<f64>,
@@ -95,6 +97,18 @@ impl Trained {
         };
         let (sweeps, labellers) = pairs(trial.arms.len()).iter().map(fit).collect::<Result<_, _>>()?;
         Ok(Self { encoding, sweeps, labellers })
+    }
+
+    /// How much each training patient's own centre adds to their scores, for the first candidate.
+    fn own_influence(&self, trial: &Trial) -> Matrix {
+        let mut influence = Matrix::zeros((trial.patients(), self.sweeps.len()));
+        for (pair, (first, second)) in pairs(trial.arms.len()).into_iter().enumerate() {
+            let patients = (0..trial.patients()).filter(|&i| [first, second].contains(&trial.arm[i]));
+            patients
+                .zip(self.sweeps[pair].patient_coefficients())
+                .for_each(|(patient, own)| influence[[patient, pair]] = *own);
+        }
+        influence
     }
 
     fn tally(&self, held_out: &Trial, control: &Control) -> Result<Vec<Tally>, Cancelled> {
@@ -168,12 +182,8 @@ impl Tuner {
         let trained = Trained::new(trial, &self.grid.only(cells[winner]), FINAL_TOLERANCE, control)?;
         let TuningRow { lambda, bandwidth, sigma, .. } = rows[winner];
         Ok(Fitted {
-            selected: Selected {
-                lambda,
-                bandwidth,
-                sigma,
-                covariates: trial.covariates.iter().map(|covariate| covariate.name.clone()).collect(),
-            },
+            selected: Selected { lambda, bandwidth, sigma, ..Selected::default() },
+            own_influence: Some(trained.own_influence(trial)),
             tuning: rows,
             solver: SolverReport::total(trained.sweeps.iter().flat_map(Sweep::reports)),
             rule: Rule {
@@ -204,6 +214,7 @@ impl Tuner {
     fn row(&self, cell: &Cell, tally: Tally) -> TuningRow {
         TuningRow {
             candidate: if self.grid.kernel.is_some() { "kernel" } else { "linear" }.into(),
+            arms: None,
             lambda: Some(cell.lambda),
             bandwidth: self.grid.kernel.as_ref().map(|_| cell.bandwidth),
             sigma: cell.sigma(),

@@ -3,11 +3,14 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::evaluation::{Evaluation, doubly_robust_scores};
+use super::control::Control;
+use super::evaluation::Evaluation;
+use super::learner::{OutOfFold, doubly_robust};
 use super::model::Model;
+use super::quintiles::ranks;
+use super::rule::decisions;
 use crate::invalid::{Invalid, Warning};
-use crate::numeric::linalg::Matrix;
-use crate::numeric::stats::mean;
+use crate::numeric::solve::Cancelled;
 use crate::table::Table;
 use crate::trial::spec::Design;
 use crate::trial::{Assembled, LeftOut, assemble_like};
@@ -31,15 +34,31 @@ impl Model {
         columns
     }
 
-    pub(crate) fn validate(&self, table: &Table) -> Result<Validation, Invalid> {
-        let Assembled { trial, left_out, warnings, .. } =
-            assemble_like(table, self.summary.request.design(), &self.rule.arms, &self.summary.covariates)?;
-        let scores = doubly_robust_scores(
-            &trial,
-            Matrix::from_elem((trial.patients(), trial.arms.len()), mean(&trial.outcome)),
-        );
-        let evaluation =
-            Evaluation::new(&trial, &scores, &self.rule.decisions(&self.rule.scores(&trial.values)));
-        Ok(Validation { evaluation, n_used: trial.patients(), left_out, warnings })
+    pub(crate) fn validate(
+        &self,
+        table: &Table,
+        data_sha256: &str,
+        control: &Control,
+    ) -> Result<Result<Validation, Cancelled>, Invalid> {
+        let (summary, seed) = (&self.summary, self.summary.request.seed);
+        let Assembled { trial, left_out, mut warnings, .. } =
+            assemble_like(table, summary.request.design(), &self.rule.arms, &summary.covariates)?;
+        if data_sha256 == summary.data_sha256 || summary.fingerprints.contains(&trial.fingerprint()) {
+            warnings.push(Warning::new("training_data", "The rule was fitted or tuned on these patients, so this value is too good. Use the model's own evaluation, or other patients."));
+        }
+        let scores = self.rule.scores(&trial.values);
+        Ok(doubly_robust(&trial, seed, control).map(|doubly_robust| {
+            let out_of_fold = OutOfFold {
+                decisions: decisions(&scores, trial.arms.len()),
+                ranks: ranks(&scores, seed),
+                doubly_robust,
+            };
+            Validation {
+                evaluation: Evaluation::new(&trial, &out_of_fold, &scores, &summary.arms),
+                n_used: trial.patients(),
+                left_out,
+                warnings,
+            }
+        }))
     }
 }

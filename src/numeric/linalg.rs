@@ -6,7 +6,7 @@ use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::simd::{add_scaled, combine_with, dot_with, vectorized};
+use super::simd::{add_scaled, combine_with, dot, dot_with, vectorized};
 
 pub type Matrix = Array2<f64>;
 
@@ -98,6 +98,48 @@ fn sum_blocks(rows: usize, size: usize, part: impl Fn(usize, usize) -> Vec<f64> 
     total
 }
 
+/// The matrices side by side.
+pub fn beside(rows: usize, parts: &[Matrix]) -> Matrix {
+    build_rows(rows, parts.iter().map(Matrix::ncols).sum(), |row, mut out| {
+        for part in parts {
+            let own;
+            (own, out) = out.split_at_mut(part.ncols());
+            own.copy_from_slice(part.at(row));
+        }
+    })
+}
+
+/// The lower triangle of `XᵀX`.
+fn lower_gram(x: MatRef<'_, f64>) -> Vec<f64> {
+    let (width, full) = (x.ncols(), BlockStructure::Rectangular);
+    let mut lower = vec![0.0; width * width];
+    let out = MatMut::from_row_major_slice_mut(&mut lower, width, width);
+    triangular::matmul(
+        out,
+        BlockStructure::TriangularLower,
+        Accum::Replace,
+        x.transpose(),
+        full,
+        x,
+        full,
+        1.0,
+        Par::Seq,
+    );
+    lower
+}
+
+fn mirrored(lower: &[f64], width: usize) -> Matrix {
+    Matrix::from_shape_fn((width, width), |(i, j)| lower[i.max(j) * width + i.min(j)])
+}
+
+/// `XᵀX`
+pub fn gram(x: &Matrix) -> Matrix {
+    mirrored(
+        &sum_blocks(x.nrows(), x.ncols().pow(2), |first, count| lower_gram(x.faer().subrows(first, count))),
+        x.ncols(),
+    )
+}
+
 /// `XᵀWX`, for weights that are not negative.
 pub fn weighted_gram(x: &Matrix, weights: &[f64]) -> Matrix {
     let width = x.ncols();
@@ -107,24 +149,9 @@ pub fn weighted_gram(x: &Matrix, weights: &[f64]) -> Matrix {
             let root = weight.sqrt();
             scaled.extend(x.at(row).iter().map(|value| value * root));
         }
-        let scaled = MatRef::from_row_major_slice(&scaled, count, width);
-        let mut part = vec![0.0; width * width];
-        let out = MatMut::from_row_major_slice_mut(&mut part, width, width);
-        let full = BlockStructure::Rectangular;
-        triangular::matmul(
-            out,
-            BlockStructure::TriangularLower,
-            Accum::Replace,
-            scaled.transpose(),
-            full,
-            scaled,
-            full,
-            1.0,
-            Par::Seq,
-        );
-        part
+        lower_gram(MatRef::from_row_major_slice(&scaled, count, width))
     });
-    Matrix::from_shape_fn((width, width), |(i, j)| lower[i.max(j) * width + i.min(j)])
+    mirrored(&lower, width)
 }
 
 /// `Xᵀv`
@@ -164,6 +191,30 @@ impl Cholesky {
         let size = matrix.nrows();
         let sum = Mat::from_fn(size, size, |i, j| matrix[[j, i]] + if i == j { ridge(i) } else { 0.0 });
         sum.llt(Side::Lower).ok().map(|factor| Self(factor.L().to_owned()))
+    }
+
+    /// Like [`Self::new`], for a matrix that is positive definite but for rounding: the diagonal is raised until it factors.
+    pub fn regularized(matrix: &Matrix, ridge: impl Fn(usize) -> f64) -> Self {
+        let attempt = |jitter: f64| Self::new(matrix, |i| ridge(i) + jitter * matrix[[i, i]]);
+        [0.0, 1e-10, 1e-6, 1e-2]
+            .into_iter()
+            .find_map(attempt)
+            .unwrap_or_else(|| Self(Mat::identity(matrix.nrows(), matrix.nrows())))
+    }
+
+    /// Of `LLᵀ`.
+    pub fn log_determinant(&self) -> f64 {
+        (0..self.0.nrows()).map(|i| 2.0 * self.0[(i, i)].ln()).sum()
+    }
+
+    /// `xᵀ(LLᵀ)⁻¹x` for each row of `x`.
+    pub fn quadratic_forms(&self, x: &Matrix) -> Vec<f64> {
+        let inverse = self.inverse_factor();
+        let forms = build_blocks(x.nrows(), 1, 256, |first, out| {
+            let whitened = multiply(x.faer().subrows(first, out.len()), inverse.faer().transpose());
+            out.iter_mut().enumerate().for_each(|(row, out)| *out = dot(whitened.at(row), whitened.at(row)));
+        });
+        forms.flat().to_vec()
     }
 
     /// Replaces `b` by `L⁻¹b`.

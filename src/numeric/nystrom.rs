@@ -20,8 +20,7 @@ impl Nystrom {
         let mut gram = centres.distance_matrix(points);
         kernel.apply(bandwidth, gram.flat_mut());
         // Close or repeated centres make the matrix singular without the jitter.
-        let factor = [1e-8, 1e-5, 1e-2].into_iter().find_map(|jitter| Cholesky::new(&gram, |_| jitter));
-        let whitener = factor.map_or_else(|| Matrix::eye(points.nrows()), |factor| factor.inverse_factor());
+        let whitener = Cholesky::regularized(&gram, |_| 1e-8).inverse_factor();
         Self { kernel, centres, bandwidth, whitener }
     }
 

@@ -73,6 +73,6 @@ impl Method {
         let tuner =
             Tuner { grid, held_out: HeldOut::Dataset(Box::new(tuning.clone())), criterion: Criterion::Value };
         let rule = tuner.fit(training, 0, &Control::default())?.rule;
-        Ok(rule.decisions(&rule.scores(&test.values)))
+        Ok(rule.decide(&test.values))
     }
 }

@@ -1,5 +1,6 @@
 //! Tests through HTTP, against the real binary and a throwaway Postgres.
 
+mod auto;
 mod datasets;
 mod files;
 mod fits;

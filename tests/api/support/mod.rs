@@ -96,6 +96,11 @@ pub fn request(dataset: &Value, changes: Value) -> Value {
     with(base, changes)
 }
 
+/// Like [`request`], with the default learner and evaluation.
+pub fn default_request(dataset: &Value, changes: Value) -> Value {
+    request(dataset, with(json!({"learner": null, "evaluate": true}), changes))
+}
+
 /// A request that keeps a worker busy for minutes.
 pub fn slow_request(app: &Client) -> Value {
     let (header, rows) = TRIAL.split_once('\n').unwrap();
@@ -115,6 +120,25 @@ pub fn edited_trial(edit: impl Fn(usize, &str, &str) -> Option<String>) -> Strin
         cells.collect::<Vec<_>>().join(",") + "\n"
     };
     format!("{header}\n{}", rows.lines().enumerate().map(row).collect::<String>())
+}
+
+/// A trial of `n` rows from `row`, which gets the row's number, and draws from a seeded stream.
+pub fn trial(header: &str, n: usize, row: impl Fn(usize, &mut Draws) -> String) -> String {
+    let mut draws = Draws(rand::SeedableRng::seed_from_u64(n as u64));
+    format!("{header}\n{}", (0..n).map(|i| row(i, &mut draws) + "\n").collect::<String>())
+}
+
+pub struct Draws(rand_pcg::Pcg64);
+
+impl Draws {
+    /// Between 0 and 1.
+    pub fn unit(&mut self) -> f64 {
+        rand::RngExt::random(&mut self.0)
+    }
+
+    pub fn normal(&mut self) -> f64 {
+        rand::RngExt::sample(&mut self.0, rand_distr::StandardNormal)
+    }
 }
 
 pub fn patient() -> Value {

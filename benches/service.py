@@ -1,0 +1,94 @@
+"""Starts owlrx on a throwaway database, and talks to it over HTTP."""
+
+import os
+import secrets
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import requests
+from numpy.typing import NDArray
+
+Json = dict[str, Any]
+Array = NDArray[np.float64]
+BINARY = os.environ.get("OWLRX_BINARY", str(Path(__file__).parents[1] / "target/release/owlrx"))
+
+
+def to_csv(frame: pd.DataFrame) -> bytes:
+    sink = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(pa.Table.from_pandas(frame, preserve_index=False), sink)
+    return bytes(sink.getvalue())
+
+
+@dataclass
+class Service:
+    url: str
+    key: str
+    pid: int
+
+    def send(self, method: str, route: str, **options: Any) -> requests.Response:
+        headers = {"Authorization": f"Bearer {self.key}"} | options.pop("headers", {})
+        reply = requests.request(method, f"{self.url}/v1/{route}", headers=headers, timeout=900, **options)
+        if not reply.ok:
+            raise RuntimeError(f"{route}: {reply.text}")
+        return reply
+
+    def call(self, method: str, route: str, **options: Any) -> Json:
+        answer: Json = self.send(method, route, **options).json()
+        return answer
+
+    def upload(self, frame: pd.DataFrame) -> str:
+        return str(self.call("POST", "datasets", data=to_csv(frame))["id"])
+
+    def wait(self, job: Json) -> str:
+        while job["status"] in ("queued", "running"):
+            job = self.call("GET", f"jobs/{job['id']}?wait=60")
+        if job["status"] != "succeeded":
+            raise RuntimeError(str(job))
+        return str(job["model_id"])
+
+    def fit(self, request: Json) -> Json:
+        return self.call("GET", f"models/{self.wait(self.call('POST', 'fits', json=request))}")
+
+    def decide(self, model: Json, patients: pd.DataFrame) -> NDArray[np.int64]:
+        results = self.call("POST", f"models/{model['id']}/recommend/batch", data=to_csv(patients))["results"]
+        return np.array([int(result["treatment"]) for result in results])
+
+
+def fit_request(dataset_id: str, patients: pd.DataFrame, **changes: Any) -> Json:
+    return {
+        "dataset_id": dataset_id,
+        "treatment": {"column": "arm"},
+        "outcome": {"column": "outcome", "better": "higher"},
+        "covariates": list(patients.columns),
+        "evaluate": False,
+    } | changes
+
+
+@contextmanager
+def running(**settings: str) -> Iterator[Service]:
+    key = secrets.token_hex(24)
+    inherited = {name: value for name, value in os.environ.items() if name != "DATABASE_URL"}
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        command = [BINARY, "serve", "--listen", "127.0.0.1:0", "--data-dir", folder]
+        environment = inherited | {"OWLRX_ADMIN_KEY": key, "OWLRX_LOG": "warn"} | settings
+        with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
+            try:
+                assert process.stdout
+                yield Service(process.stdout.readline().split()[-1], key, process.pid)
+            finally:
+                process.terminate()
+
+
+def print_table(header: list[str], rows: list[list[str]]) -> None:
+    for cells in [header, ["---"] * len(header), *rows]:
+        print(f"| {' | '.join(cells)} |")
+    print(flush=True)

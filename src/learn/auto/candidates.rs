@@ -1,0 +1,151 @@
+//! Residual weighted learning with each kind of kernel, averaged by held-out loss.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::kinds::Kind;
+use super::signal::Signal;
+use super::term::Term;
+use crate::learn::scorer::Scorer;
+use crate::learn::sweep::SolverReport;
+use crate::numeric::linalg::Matrix;
+use crate::numeric::newton::{Logistic, LogisticFit};
+use crate::numeric::simd::{add_scaled, dot};
+use crate::numeric::solve::{Cancelled, Effort};
+use crate::numeric::stats::{mean, position_of_max, standard_deviation};
+
+/// Multiples of the λ that the amplitudes imply. A strong effect saturates the loss, and wants less.
+const PENALTIES: [f64; 4] = [2.0, 0.6, 0.2, 0.06];
+/// The terms were chosen on these same patients, which flatters their loss by this share of their price.
+const FLATTERY: f64 = 0.5;
+/// Held-out losses are noisy, so their weights are tempered.
+const TEMPER: f64 = 0.6;
+/// A candidate with less than this share of the best one's weight is left out, and its covariates with it.
+const LEAST_WEIGHT: f64 = 0.15;
+
+pub struct Candidate {
+    pub kind: usize,
+    /// λ times the number of patients.
+    pub penalty: f64,
+    /// The mean loss of the patients, each left out in turn.
+    pub loss: f64,
+    pub weight: f64,
+    fit: LogisticFit,
+}
+
+/// Fits each kind down its penalties, and weighs the candidates.
+pub fn fit(
+    kinds: &[Kind],
+    x: &Matrix,
+    signal: &Signal,
+    effort: Effort<'_>,
+) -> Result<Vec<Candidate>, Cancelled> {
+    let rows = x.nrows() as f64;
+    let path = |(index, kind): (usize, &Kind)| {
+        let features = kind.features(x);
+        let logistic =
+            Logistic { features: &features, labels: &signal.labels, weights: &signal.weights, effort };
+        let mut path: Vec<Candidate> = Vec::new();
+        for multiple in &PENALTIES[..if kind.terms.is_empty() { 1 } else { PENALTIES.len() }] {
+            // A weak effect's score is twice the effect over the mean weight, which makes this the Bayesian penalty.
+            let penalty = multiple / 4.0;
+            let fit = logistic.fit(
+                penalty / rows,
+                path.last().map_or(&vec![0.0; features.ncols()], |last| &last.fit.coefficients),
+            )?;
+            let loss = signal.judge(&fit.left_out_scores);
+            let has_turned = path.last().is_some_and(|last| loss > last.loss);
+            path.push(Candidate { kind: index, penalty, loss, weight: 0.0, fit });
+            if has_turned {
+                break;
+            }
+        }
+        Ok(path)
+    };
+    let mut candidates: Vec<Candidate> = kinds
+        .par_iter()
+        .enumerate()
+        .map(path)
+        .collect::<Result<Vec<_>, _>>()?
+        .into_iter()
+        .flatten()
+        .collect();
+    let price = |kind: &Kind| kind.terms.iter().map(|kept| kept.price).sum::<f64>();
+    let cost = |candidate: &Candidate| {
+        rows * candidate.loss / signal.dispersion() + FLATTERY * price(&kinds[candidate.kind])
+    };
+    let least = candidates.iter().map(cost).fold(f64::INFINITY, f64::min);
+    let odds = |candidate: &Candidate| {
+        Some((TEMPER * (least - cost(candidate))).exp()).filter(|odds| *odds >= LEAST_WEIGHT).unwrap_or(0.0)
+    };
+    let total: f64 = candidates.iter().map(odds).sum();
+    candidates.iter_mut().for_each(|candidate| candidate.weight = odds(candidate) / total);
+    Ok(candidates)
+}
+
+/// Fits the candidates that have any weight to more patients, one kind at a time to bound the memory.
+pub fn refit(
+    kinds: &[Kind],
+    candidates: &mut [Candidate],
+    x: &Matrix,
+    signal: &Signal,
+    effort: Effort<'_>,
+) -> Result<(), Cancelled> {
+    for own in candidates
+        .chunk_by_mut(|a, b| a.kind == b.kind)
+        .filter(|own| own.iter().any(|candidate| candidate.weight > 0.0))
+    {
+        let features = kinds[own[0].kind].features(x);
+        let logistic =
+            Logistic { features: &features, labels: &signal.labels, weights: &signal.weights, effort };
+        let mut start: Option<Vec<f64>> = None;
+        for candidate in own.iter_mut().filter(|candidate| candidate.weight > 0.0) {
+            candidate.fit = logistic.fit(
+                candidate.penalty / x.nrows() as f64,
+                start.as_ref().unwrap_or(&candidate.fit.coefficients),
+            )?;
+            start = Some(candidate.fit.coefficients.clone());
+        }
+    }
+    Ok(())
+}
+
+/// Whether the extreme outcomes carry a signal of their own: the uncapped rule then does better on
+/// the uncapped loss by more than a standard error.
+pub fn tails_matter(capped: &[Candidate], uncapped: &[Candidate], signal: &Signal) -> bool {
+    let losses = |candidates: &[Candidate]| {
+        let mut scores = vec![0.0; signal.labels.len()];
+        candidates
+            .iter()
+            .for_each(|candidate| add_scaled(&mut scores, candidate.weight, &candidate.fit.left_out_scores));
+        signal.losses(&scores)
+    };
+    let mut advantage = losses(capped);
+    add_scaled(&mut advantage, -1.0, &losses(uncapped));
+    mean(&advantage) > standard_deviation(&advantage) / (advantage.len() as f64).sqrt()
+}
+
+/// The candidates' weighted average, and how the solver ended for the heaviest.
+pub fn average(kinds: &[Kind], candidates: &[Candidate], feature_count: usize) -> (Scorer, SolverReport) {
+    let mut scorer = Scorer::default();
+    let mut sums: Vec<(&Arc<Term>, Vec<f64>)> = Vec::new();
+    for candidate in candidates.iter().filter(|candidate| candidate.weight > 0.0) {
+        scorer.intercept += candidate.weight * candidate.fit.coefficients[0];
+        let mut rest = &candidate.fit.coefficients[1..];
+        for kept in &kinds[candidate.kind].terms {
+            let own;
+            (own, rest) = rest.split_at(kept.term.width());
+            // A doubtful term counts by the chance that it is real. Its mean stays, in the intercept.
+            let (scale, belief) =
+                (candidate.weight * kept.amplitude.sqrt(), 1.0 / (1.0 + (-kept.log_odds - 0.5).exp()));
+            scorer.intercept += scale * (1.0 - belief) * dot(own, &kept.means);
+            let place = sums.iter().position(|(term, _)| Arc::ptr_eq(term, &kept.term)).unwrap_or(sums.len());
+            sums.extend((place == sums.len()).then(|| (&kept.term, vec![0.0; own.len()])));
+            add_scaled(&mut sums[place].1, scale * belief, own);
+        }
+    }
+    sums.iter().for_each(|(term, coefficients)| term.add_to(&mut scorer, coefficients, feature_count));
+    let heaviest = &candidates[position_of_max(candidates.iter().map(|candidate| candidate.weight))].fit;
+    (scorer, SolverReport::new(heaviest.objective, heaviest.iterations, heaviest.stop))
+}

@@ -1,0 +1,95 @@
+//! The kinds of kernel that compete for a place in the rule.
+
+use std::sync::Arc;
+
+use super::features::Features;
+use super::proposals::{DENSE_FEATURES, Stage};
+use super::search::{Kept, Search};
+use super::term::{Form, Shape, Smoothness, Term};
+use crate::numeric::linalg::{Matrix, Rows, build_blocks, transposed_times};
+use crate::numeric::simd::add_scaled;
+use crate::numeric::solve::Cancelled;
+
+/// A kernel that holds a term this sure is also tried wider.
+const SURE: f64 = 10.0;
+const WIDENINGS: [f64; 2] = [2.0, 4.0];
+
+/// A kernel, as a sum of terms.
+pub struct Kind {
+    pub name: String,
+    pub terms: Vec<Kept>,
+}
+
+/// The constant and linear rules, and the search's kernel after each stage that adds to it.
+pub fn kinds(features: &Features, search: &mut Search<'_>) -> Result<Vec<Kind>, Cancelled> {
+    let mut kinds = vec![Kind { name: "constant".into(), terms: Vec::new() }];
+    kinds.extend(linear(features));
+    let stages: [(&str, &[Stage]); 3] = [
+        ("additive", &[Stage::Singles]),
+        ("interaction", &[Stage::Pairs, Stage::Triples, Stage::Singles]),
+        ("dense", &[Stage::Dense]),
+    ];
+    for (name, stages) in stages {
+        if !search.grow(stages)? {
+            continue;
+        }
+        search.review(true)?;
+        let terms = search.terms();
+        kinds.push(Kind { name: format!("{name} kernel"), terms: terms.to_vec() });
+        // The search follows the size of the effect, but a rule needs only its sign, which is often smoother.
+        if !stages.contains(&Stage::Dense)
+            && terms
+                .iter()
+                .any(|kept| kept.log_odds > SURE && matches!(kept.term.form.shape, Shape::Kernel(..)))
+        {
+            let wider = |factor: f64| Kind {
+                name: format!("{name} kernel, {factor} times as wide"),
+                terms: terms.iter().map(|kept| widened(kept, factor, features)).collect(),
+            };
+            kinds.extend(WIDENINGS.map(wider));
+        }
+    }
+    Ok(kinds)
+}
+
+fn linear(features: &Features) -> Option<Kind> {
+    let usable = Some(features.usable()).filter(|usable| (1..=DENSE_FEATURES).contains(&usable.len()))?;
+    // The penalties then span effects from about 1% to 30% of the noise's variance.
+    let (amplitude, means) = (0.02 / usable.len() as f64, vec![0.0; usable.len()]);
+    let term = Arc::new(Term::new(Form { features: usable, shape: Shape::Linear }, features));
+    Some(Kind {
+        name: "linear".into(),
+        terms: vec![Kept { term, means, price: 1.0, amplitude, log_odds: f64::INFINITY }],
+    })
+}
+
+fn widened(kept: &Kept, factor: f64, features: &Features) -> Kept {
+    let Shape::Kernel(smoothness, bandwidths) = &kept.term.form.shape else { return kept.clone() };
+    let shape = Shape::Kernel(
+        Smoothness::Smooth,
+        bandwidths.iter().map(|width| width * factor / smoothness.reach()).collect(),
+    );
+    let term = Term::new(Form { features: kept.term.form.features.clone(), shape }, features);
+    let rows = features.placement.nrows();
+    let means = transposed_times(&term.columns(&features.placement), &vec![1.0 / rows as f64; rows]);
+    Kept { term: Arc::new(term), means, amplitude: kept.amplitude * factor * factor, ..*kept }
+}
+
+impl Kind {
+    /// A one, then each term's columns at its amplitude.
+    pub fn features(&self, x: &Matrix) -> Matrix {
+        let width = 1 + self.terms.iter().map(|kept| kept.term.width()).sum::<usize>();
+        build_blocks(x.nrows(), width, 1024, |first, out| {
+            let x = x.pick_rows(&(first..first + out.len() / width).collect::<Vec<_>>());
+            out.iter_mut().step_by(width).for_each(|one| *one = 1.0);
+            let mut start = 1;
+            for Kept { term, amplitude, .. } in &self.terms {
+                let columns = term.columns(&x);
+                out.chunks_mut(width)
+                    .enumerate()
+                    .for_each(|(row, out)| add_scaled(&mut out[start..], amplitude.sqrt(), columns.at(row)));
+                start += term.width();
+            }
+        })
+    }
+}

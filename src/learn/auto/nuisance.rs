@@ -1,0 +1,50 @@
+//! Flexible models of what is not of interest itself, each fitted to some patients for others.
+
+use super::features::Features;
+use super::outliers::Capper;
+use super::search::{Care, Search};
+use super::{SEARCHED_PATIENTS, TOLERANCE, minus};
+use crate::learn::control::Control;
+use crate::numeric::linalg::{Matrix, Rows};
+use crate::numeric::solve::Cancelled;
+use crate::numeric::stats::{mean, pick, random, sample};
+use crate::trial::Trial;
+use crate::trial::encoding::Encoding;
+
+/// The expected outcome of new patients under each arm: a shared part, and each arm's own.
+pub fn outcomes(
+    training: &Trial,
+    patients: &Matrix,
+    seed: u64,
+    control: &Control,
+) -> Result<Matrix, Cancelled> {
+    let trial =
+        training.subset(&sample(training.patients(), SEARCHED_PATIENTS, &mut random(seed, "outcome model")));
+    let encoding = Encoding::learn(&trial, true);
+    let (x, new) = (encoding.encode(&trial.values), encoding.encode(patients));
+    let fit = |x: Matrix, target: Vec<f64>| {
+        let features = Features::new(x, &encoding, seed);
+        let mut search =
+            Search::new(&features, vec![1.0; target.len()], Care::Quick, control.effort(TOLERANCE));
+        search.fit(target)?;
+        Ok((search.scorer().scores(&new), search.left_out()))
+    };
+    let members: Vec<Vec<usize>> = (0..trial.arms.len())
+        .map(|arm| (0..trial.patients()).filter(|&i| trial.arm[i] == arm).collect())
+        .collect();
+    let capper = Capper::new(&trial.outcome);
+    let outcome = capper.around_median(&trial.outcome);
+    let means: Vec<f64> = members.iter().map(|members| mean(&pick(&outcome, members))).collect();
+    let (shared, left_out) = fit(x.clone(), minus(&outcome, &pick(&means, &trial.arm)))?;
+    let residuals = minus(&trial.outcome, &left_out);
+    let mut predicted = Matrix::from_shape_fn((patients.nrows(), trial.arms.len()), |(i, _)| shared[i]);
+    for (arm, members) in members.iter().enumerate().filter(|(_, members)| members.len() > 1) {
+        let residuals = pick(&residuals, members);
+        let capped = capper.around_median(&residuals);
+        // Capping may shape the fit, but must not move the arm's mean.
+        let shift = mean(&residuals) - mean(&capped);
+        let (own, _) = fit(x.pick_rows(members), capped)?;
+        predicted.column_mut(arm).iter_mut().zip(own).for_each(|(sum, own)| *sum += own + shift);
+    }
+    Ok(predicted)
+}

@@ -1,0 +1,44 @@
+//! Huber's cap on residuals, so that a few wild outcomes cannot steer a fit.
+
+use crate::numeric::stats::{quantile, sorted};
+use crate::table::profile::few_distinct;
+
+/// In units of the residuals' 80th percentile: 3.2 standard deviations of normal noise.
+const CAP: f64 = 2.5;
+
+#[derive(Clone, Copy)]
+pub struct Capper {
+    /// An outcome with few values has no outliers: a rare event is the very thing that matters.
+    is_on: bool,
+}
+
+impl Capper {
+    pub fn new(outcomes: &[f64]) -> Self {
+        Self { is_on: few_distinct(outcomes.iter().copied(), 10).is_none() }
+    }
+
+    /// Each outcome less its prediction, capped.
+    pub fn residuals(self, outcomes: &[f64], predictions: &[f64]) -> Vec<f64> {
+        let residuals: Vec<f64> =
+            outcomes.iter().zip(predictions).map(|(outcome, prediction)| outcome - prediction).collect();
+        let sizes = sorted(residuals.iter().map(|residual| residual.abs()).collect());
+        // Where most outcomes are the same value, the rest are not outliers either.
+        let cap = CAP * quantile(&sizes, 0.8);
+        let cap = if self.is_on && cap > 1e-3 * quantile(&sizes, 0.99) { cap } else { f64::INFINITY };
+        residuals.into_iter().map(|residual| residual.min(cap).max(-cap)).collect()
+    }
+
+    /// The outcomes, each pulled in to within the cap of its prediction.
+    pub fn outcomes(self, outcomes: &[f64], predictions: &[f64]) -> Vec<f64> {
+        self.residuals(outcomes, predictions)
+            .iter()
+            .zip(predictions)
+            .map(|(residual, prediction)| residual + prediction)
+            .collect()
+    }
+
+    /// For when nothing is predicted yet.
+    pub fn around_median(self, outcomes: &[f64]) -> Vec<f64> {
+        self.outcomes(outcomes, &vec![quantile(&sorted(outcomes.to_vec()), 0.5); outcomes.len()])
+    }
+}

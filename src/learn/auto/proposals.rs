@@ -1,0 +1,218 @@
+//! Which terms a search tries next, and what each must earn to be kept.
+
+use std::collections::BTreeSet;
+
+use super::features::Features;
+use super::screen::{Lead, Screen};
+use super::term::{Form, Shape, Smoothness};
+
+/// Pairs and triples are screened among this many of the most promising features.
+const PAIR_FEATURES: usize = 100;
+const TRIPLE_FEATURES: usize = 50;
+/// With more features than these, no term covers all of them.
+pub const DENSE_FEATURES: usize = 500;
+const JOINT_FEATURES: usize = 25;
+/// A lead is tried if it comes within this of its price.
+const NEAR: f64 = 3.5;
+const BANDWIDTH_STEP: f64 = 1.6;
+/// The features of a term with at most this many count as found.
+pub const SMALL_TERM: usize = 3;
+/// What a shape costs beyond the choice of its features. A line costs nothing more.
+const BUMP_PRICE: f64 = 1.0;
+const KERNEL_PRICE: f64 = 1.5;
+const DENSE_PRICE: f64 = 2.0;
+
+/// Simple terms get the first chance, so that a large one cannot swallow what a small one explains.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stage {
+    Singles,
+    Pairs,
+    Triples,
+    Dense,
+}
+
+pub struct Proposal {
+    pub form: Form,
+    /// The log of the prior odds against it: what it must add to the log marginal likelihood.
+    pub price: f64,
+}
+
+pub struct Proposer<'a> {
+    features: &'a Features,
+    present: Vec<&'a Form>,
+    usable: Vec<usize>,
+    /// The features that some small term already uses.
+    active: BTreeSet<usize>,
+}
+
+impl<'a> Proposer<'a> {
+    pub fn new(features: &'a Features, present: Vec<&'a Form>, hints: &[usize]) -> Self {
+        let active = present
+            .iter()
+            .filter(|form| form.features.len() <= SMALL_TERM)
+            .flat_map(|form| form.features.iter())
+            .chain(hints)
+            .copied()
+            .collect();
+        Self { features, present, usable: features.usable(), active }
+    }
+
+    /// The price of picking these features out of all: the log of the number of ways.
+    fn price(&self, features: &[usize]) -> f64 {
+        let ways =
+            |j: &usize| if self.active.contains(j) { self.active.len() + 1 } else { self.usable.len() } as f64;
+        let new = features.iter().filter(|j| !self.active.contains(j)).count();
+        (features.iter().map(ways).product::<f64>() / (1..=new).product::<usize>() as f64).max(1.0).ln()
+    }
+
+    fn best(&self, leads: Vec<Lead>, count: usize) -> Vec<Lead> {
+        let merit = |lead: Lead| (lead.log_odds - self.price(&lead.features), lead);
+        let mut near: Vec<(f64, Lead)> = leads
+            .into_iter()
+            .filter(|lead| lead.log_odds > -NEAR)
+            .map(merit)
+            .filter(|(merit, _)| *merit > -NEAR)
+            .collect();
+        near.sort_by(|a, b| b.0.total_cmp(&a.0));
+        near.into_iter().take(count).map(|(_, lead)| lead).collect()
+    }
+
+    /// The active features, then those with the best leads of their own.
+    fn promising(&self, singles: &[Lead], count: usize) -> Vec<usize> {
+        let mut ranked: Vec<(bool, f64, usize)> = singles
+            .iter()
+            .map(|lead| (self.active.contains(&lead.features[0]), lead.log_odds, lead.features[0]))
+            .collect();
+        ranked.sort_by(|a, b| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
+        ranked.into_iter().take(count).map(|(_, _, j)| j).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    fn kernel(&self, features: Vec<usize>, bandwidths: Vec<f64>) -> Proposal {
+        Proposal {
+            price: self.price(&features) + KERNEL_PRICE,
+            form: Form { features, shape: Shape::Kernel(Smoothness::Smooth, bandwidths) },
+        }
+    }
+
+    /// The narrowest bandwidth at which a feature is already used.
+    fn bandwidth_in_use(&self, feature: usize) -> f64 {
+        let of = |form: &&Form| match &form.shape {
+            Shape::Kernel(smoothness, bandwidths) => {
+                Some(bandwidths[form.features.binary_search(&feature).ok()?] / smoothness.reach())
+            }
+            _ => None,
+        };
+        self.present.iter().filter_map(of).fold(1.5, f64::min)
+    }
+
+    pub fn propose(&self, stage: Stage, screen: &Screen<'_>) -> Vec<Proposal> {
+        let proposals = match stage {
+            Stage::Singles => self.singles(screen),
+            Stage::Pairs => self.pairs(screen),
+            Stage::Triples => {
+                let triples = screen.triples(&self.promising(&screen.singles(), TRIPLE_FEATURES));
+                self.best(triples, 2)
+                    .into_iter()
+                    .map(|lead| self.kernel(lead.features, vec![lead.bandwidth; 3]))
+                    .collect()
+            }
+            Stage::Dense => self.dense(),
+        };
+        // A set of features has at most one term of each kind.
+        proposals
+            .into_iter()
+            .filter(|proposal| !self.present.iter().any(|form| form.is_like(&proposal.form)))
+            .collect()
+    }
+
+    fn singles(&self, screen: &Screen<'_>) -> Vec<Proposal> {
+        let (columns, mut proposals) = (&self.features.columns, Vec::new());
+        for Lead { features, bandwidth, .. } in self.best(screen.singles(), 6) {
+            let (column, price) = (&columns[features[0]], self.price(&features));
+            let levels: Vec<usize> =
+                self.usable.iter().copied().filter(|&j| columns[j].covariate == column.covariate).collect();
+            proposals.extend(
+                (levels.len() > 2)
+                    .then_some(Proposal { form: Form { features: levels, shape: Shape::Linear }, price }),
+            );
+            if column.can_bend() {
+                proposals.push(self.kernel(features.clone(), vec![bandwidth.min(1.5)]));
+                proposals.push(Proposal {
+                    form: Form { features: features.clone(), shape: Shape::Bumps },
+                    price: price + BUMP_PRICE,
+                });
+            }
+            proposals.push(Proposal { form: Form { features, shape: Shape::Linear }, price });
+        }
+        proposals
+    }
+
+    fn pairs(&self, screen: &Screen<'_>) -> Vec<Proposal> {
+        let leads = self.best(screen.pairs(&self.promising(&screen.singles(), PAIR_FEATURES)), 3);
+        let mut proposals: Vec<Proposal> =
+            leads.into_iter().map(|lead| self.kernel(lead.features, vec![lead.bandwidth; 2])).collect();
+        if (2..=5).contains(&self.active.len()) {
+            let together = self.kernel(
+                self.active.iter().copied().collect(),
+                self.active.iter().map(|&j| self.bandwidth_in_use(j)).collect(),
+            );
+            proposals.push(Proposal { price: KERNEL_PRICE + 1.0, ..together });
+        }
+        proposals
+    }
+
+    /// Terms over all the features, for many small effects.
+    fn dense(&self) -> Vec<Proposal> {
+        let bending: Vec<usize> =
+            self.usable.iter().copied().filter(|&j| self.features.columns[j].can_bend()).collect();
+        let joint =
+            Shape::Kernel(Smoothness::Smooth, vec![(self.usable.len() as f64).sqrt(); self.usable.len()]);
+        let forms = [
+            (self.usable.clone(), Shape::Linear, DENSE_FEATURES),
+            (bending, Shape::Bumps, DENSE_FEATURES),
+            (self.usable.clone(), joint, JOINT_FEATURES),
+        ];
+        let affordable =
+            forms.into_iter().filter(|(features, _, most)| (2..=*most).contains(&features.len()));
+        affordable
+            .map(|(features, shape, _)| Proposal {
+                price: DENSE_PRICE + if matches!(shape, Shape::Kernel(..)) { 1.0 } else { 0.0 },
+                form: Form { features, shape },
+            })
+            .collect()
+    }
+}
+
+impl Form {
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.features == other.features
+            && std::mem::discriminant(&self.shape) == std::mem::discriminant(&other.shape)
+    }
+
+    /// The same kernel term, a step wider, narrower, rougher or smoother.
+    pub fn neighbours(&self) -> Vec<Self> {
+        let Shape::Kernel(smoothness, bandwidths) = &self.shape else { return Vec::new() };
+        let with = |smoothness, factor: f64, only: Option<usize>| {
+            let scaled = bandwidths
+                .iter()
+                .enumerate()
+                .map(|(j, width)| if only.is_none_or(|only| only == j) { width * factor } else { *width });
+            Self {
+                features: self.features.clone(),
+                shape: Shape::Kernel(smoothness, scaled.map(|width| width.clamp(0.07, 12.0)).collect()),
+            }
+        };
+        let each = (0..bandwidths.len()).map(Some).filter(|_| (2..=4).contains(&bandwidths.len()));
+        let mut neighbours: Vec<Self> = each
+            .chain([None])
+            .flat_map(|only| {
+                [BANDWIDTH_STEP, BANDWIDTH_STEP.recip()].map(|factor| with(*smoothness, factor, only))
+            })
+            .collect();
+        let others = [Smoothness::Smooth, Smoothness::Medium, Smoothness::Rough]
+            .into_iter()
+            .filter(|other| other != smoothness);
+        neighbours.extend(others.map(|other| with(other, other.reach() / smoothness.reach(), None)));
+        neighbours
+    }
+}

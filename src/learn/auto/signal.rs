@@ -1,0 +1,70 @@
+//! The labels and weights of residual weighted learning, and the loss that judges a rule on them.
+
+use crate::numeric::loss::{Loss, binomial};
+use crate::numeric::simd::dot;
+use crate::numeric::stats::{mean, standard_deviation};
+
+/// Where a score is flattened, in its standard deviations.
+const KNEES: [f64; 2] = [0.25, 0.6];
+/// What the flattening must add to the log-likelihood.
+const FLATTENING_PRICE: f64 = 2.0;
+
+pub struct Signal {
+    pub labels: Vec<f64>,
+    /// Their mean is one.
+    pub weights: Vec<f64>,
+}
+
+impl Signal {
+    pub fn new(residuals: &[f64], centred_arm: &[f64]) -> Self {
+        let products = || residuals.iter().zip(centred_arm).map(|(residual, arm)| residual * arm);
+        let size = mean(&products().map(f64::abs).collect::<Vec<_>>()).max(1e-100);
+        Self {
+            labels: products().map(f64::signum).collect(),
+            weights: products().map(|product| product.abs() / size).collect(),
+        }
+    }
+
+    pub fn losses(&self, scores: &[f64]) -> Vec<f64> {
+        (0..scores.len()).map(|i| self.weights[i] * binomial(self.labels[i] * scores[i]).0).collect()
+    }
+
+    /// The total loss is a log-likelihood once it is divided by this.
+    pub fn dispersion(&self) -> f64 {
+        (dot(&self.weights, &self.weights) / self.weights.len() as f64).max(1.0)
+    }
+
+    /// The mean loss of scores that may first be flattened towards two levels. Where the effect is a
+    /// step only the boundary matters, and the plain loss would favour a rule that wavers to fit the plateaus.
+    pub fn judge(&self, scores: &[f64]) -> f64 {
+        let mut margins: Vec<f64> =
+            scores.iter().zip(&self.labels).map(|(score, label)| score * label).collect();
+        let spread = standard_deviation(scores);
+        // Weak scores have no plateaus.
+        let flattened =
+            KNEES.iter().filter(|_| spread > 0.5).map(|knee| self.flattened_loss(&margins, knee * spread));
+        let least = flattened.fold(f64::INFINITY, f64::min) + FLATTENING_PRICE * self.dispersion();
+        least.min(Loss::Binomial.total(&mut margins, &self.weights, &mut vec![0.0; scores.len()]))
+            / scores.len() as f64
+    }
+
+    /// The total loss at the best height of the plateaus, found by Newton's steps.
+    fn flattened_loss(&self, margins: &[f64], knee: f64) -> f64 {
+        let flat: Vec<f64> = margins.iter().map(|margin| (margin / knee).clamp(-1.0, 1.0)).collect();
+        let (mut height, mut loss, mut slopes) = (0.5, 0.0, vec![0.0; flat.len()]);
+        for _ in 0..5 {
+            loss = Loss::Binomial.total(
+                &mut flat.iter().map(|margin| height * margin).collect::<Vec<_>>(),
+                &self.weights,
+                &mut slopes,
+            );
+            let (mut gradient, mut curvature) = (0.0, 1e-9);
+            for ((margin, slope), weight) in flat.iter().zip(&slopes).zip(&self.weights) {
+                gradient += weight * slope * margin;
+                curvature -= weight * slope * (1.0 + slope) * margin * margin;
+            }
+            height = (height - gradient / curvature).clamp(0.0, 10.0);
+        }
+        loss
+    }
+}

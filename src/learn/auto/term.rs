@@ -1,0 +1,177 @@
+//! One term of a kernel that is a sum, and its low-rank features.
+
+use super::features::Features;
+use crate::learn::scorer::{Expansion, Scorer};
+use crate::numeric::centres::Centres;
+use crate::numeric::kernel::Radial;
+use crate::numeric::landmarks::landmarks;
+use crate::numeric::linalg::{Matrix, Rows, build_rows};
+use crate::numeric::nystrom::Nystrom;
+use crate::numeric::stats::quantile;
+
+/// The bandwidth of the single bump that each covariate has in [`Shape::Bumps`].
+const BUMP_WIDTH: f64 = 1.5;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Smoothness {
+    /// The exponential kernel, for thresholds.
+    Rough,
+    /// Matérn 3/2.
+    Medium,
+    /// The Gaussian kernel.
+    Smooth,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Shape {
+    Linear,
+    /// One Gaussian bump at each feature's mean: a bend at the price of one coefficient.
+    Bumps,
+    /// A bandwidth for each feature, in units of its scale.
+    Kernel(Smoothness, Vec<f64>),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Form {
+    /// Ascending.
+    pub features: Vec<usize>,
+    pub shape: Shape,
+}
+
+pub struct Term {
+    pub form: Form,
+    /// In the features' own units.
+    widths: Vec<f64>,
+    means: Vec<f64>,
+    nystrom: Option<Nystrom>,
+}
+
+impl Smoothness {
+    /// A rougher kernel needs a wider bandwidth to follow the same curve: this many times the Gaussian's.
+    pub fn reach(self) -> f64 {
+        match self {
+            Self::Rough => 4.0,
+            Self::Medium => 1.6,
+            Self::Smooth => 1.0,
+        }
+    }
+
+    fn kernel(self) -> Radial {
+        match self {
+            Self::Rough => Radial::Exponential,
+            Self::Medium => Radial::Matern32,
+            Self::Smooth => Radial::Gaussian,
+        }
+    }
+}
+
+impl Term {
+    pub fn new(form: Form, features: &Features) -> Self {
+        let columns = || form.features.iter().map(|&j| &features.columns[j]);
+        let widths = match &form.shape {
+            Shape::Linear => columns().map(|column| column.scale).collect(),
+            Shape::Bumps => columns().map(|column| BUMP_WIDTH * column.scale).collect(),
+            Shape::Kernel(_, bandwidths) => {
+                columns().zip(bandwidths).map(|(column, bandwidth)| bandwidth * column.scale).collect()
+            }
+        };
+        let mut term =
+            Self { widths, means: columns().map(|column| column.mean).collect(), nystrom: None, form };
+        if let Shape::Kernel(smoothness, _) = term.form.shape {
+            term.nystrom = Some(Nystrom::new(smoothness.kernel(), 1.0, &term.centres(features, smoothness)));
+        }
+        term
+    }
+
+    /// The term's features of `x`, each in units of its width.
+    fn scaled(&self, x: &Matrix) -> Matrix {
+        let own = &self.form.features;
+        build_rows(x.nrows(), own.len(), |row, out| {
+            (0..own.len()).for_each(|j| out[j] = x.at(row)[own[j]] / self.widths[j])
+        })
+    }
+
+    /// As many centres as the bandwidths call for and the patients can pay for.
+    fn centres(&self, features: &Features, smoothness: Smoothness) -> Matrix {
+        let budget = (features.x.nrows() as f64 / 800.0).powf(0.25).clamp(0.75, 1.75);
+        let range = |j: usize| {
+            [0.005, 0.995].map(|share| {
+                quantile(&features.columns[self.form.features[j]].values, share) / self.widths[j]
+            })
+        };
+        let density = match smoothness {
+            Smoothness::Rough => f64::INFINITY,
+            Smoothness::Medium => 3.0,
+            Smoothness::Smooth => 1.3,
+        };
+        let wanted: f64 = (0..self.widths.len())
+            .map(range)
+            .map(|[low, high]| 3.0 + density * (high - low).max(1e-9))
+            .product();
+        let count = wanted.min(budget * [28.0, 48.0, 80.0][self.widths.len().min(3) - 1]).ceil() as usize;
+        let column = &features.columns[self.form.features[0]];
+        let mut distinct = column.values.clone();
+        distinct.dedup();
+        if self.widths.len() > 1 {
+            return landmarks(&self.scaled(&features.placement), count);
+        }
+        if distinct.len() <= count {
+            return Matrix::from_shape_fn((distinct.len(), 1), |(i, _)| distinct[i] / self.widths[0]);
+        }
+        // Between even spacing and the quantiles, to serve both the tails and the bulk.
+        let [low, high] = range(0);
+        Matrix::from_shape_fn((count, 1), |(i, _)| {
+            let share = i as f64 / (count - 1) as f64;
+            (low + share * (high - low) + quantile(&column.values, 0.005 + 0.99 * share) / self.widths[0])
+                / 2.0
+        })
+    }
+
+    pub fn width(&self) -> usize {
+        self.nystrom.as_ref().map_or(self.widths.len(), |nystrom| nystrom.centres.count())
+    }
+
+    /// Columns whose dot products are the term's kernel.
+    pub fn columns(&self, x: &Matrix) -> Matrix {
+        let mut scaled = self.scaled(x);
+        if let Some(nystrom) = &self.nystrom {
+            return nystrom.features(&scaled);
+        }
+        if self.form.shape == Shape::Bumps {
+            scaled
+                .indexed_iter_mut()
+                .for_each(|((_, j), value)| *value = (*value - self.means[j] / self.widths[j]).powi(2));
+            Radial::Gaussian.apply(1.0, scaled.flat_mut());
+        }
+        scaled
+    }
+
+    /// Adds to a scorer the function with these coefficients on [`Self::columns`].
+    pub fn add_to(&self, scorer: &mut Scorer, coefficients: &[f64], feature_count: usize) {
+        let each = self.form.features.iter().zip(&self.widths).zip(coefficients);
+        match (&self.nystrom, &self.form.shape) {
+            (Some(nystrom), _) => scorer.expansions.push(Expansion {
+                kernel: nystrom.kernel.clone(),
+                features: self.form.features.clone(),
+                bandwidths: self.widths.clone(),
+                centres: nystrom.centres.clone(),
+                coefficients: nystrom.centre_coefficients(coefficients),
+            }),
+            (None, Shape::Bumps) => scorer.expansions.extend(each.zip(&self.means).map(
+                |(((feature, width), coefficient), mean)| Expansion {
+                    kernel: Radial::Gaussian,
+                    features: vec![*feature],
+                    bandwidths: vec![*width],
+                    centres: Centres::new(&Matrix::from_elem((1, 1), mean / width)),
+                    coefficients: vec![*coefficient],
+                },
+            )),
+            (None, _) => {
+                scorer.slopes.resize(feature_count, 0.0);
+                each.for_each(|((feature, width), coefficient)| {
+                    scorer.slopes[*feature] += coefficient / width
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! From a fitted rule to a model: all that is said about it.
+
+use super::evaluation::{Evaluation, Verdict};
+use super::importance::main_covariates;
+use super::learner::{Learner, OutOfFold};
+use super::model::{FORMAT_VERSION, Fitted, Model, Selected, Summary};
+use super::plan::Plan;
+use super::rule::decisions;
+use super::support::Support;
+use super::sweep::SolverReport;
+use super::tuning::{HeldOut, Tuner};
+use crate::invalid::{Warning, quoted};
+use crate::numeric::linalg::Rows;
+use crate::numeric::solve::Stop;
+use crate::numeric::stats::{random, shuffled};
+use crate::trial::Assembled;
+
+/// A rule is described on a sample of at most this many patients.
+const DESCRIBED_PATIENTS: usize = 20_000;
+
+impl Plan {
+    pub(super) fn describe(
+        self,
+        fitted: Fitted,
+        out_of_fold: Option<&OutOfFold>,
+        data_sha256: &str,
+    ) -> Model {
+        let Assembled { trial, listed_arms, left_out, mut warnings, .. } = self.data;
+        let Fitted { mut rule, own_influence, selected, tuning, solver } = fitted;
+        let mut sample = shuffled(trial.patients(), &mut random(self.request.seed, "description"));
+        sample.truncate(DESCRIBED_PATIENTS);
+        let patients = trial.values.pick_rows(&sample);
+        rule.support = Some(Support::learn(&rule.encoding.encode(&patients)));
+        let mut scores = rule.scores(&patients);
+        let decisions = decisions(&scores, rule.arms.len());
+        warnings.extend(
+            decisions
+                .iter()
+                .all(|arm| *arm == decisions[0])
+                .then(|| constant_rule(&rule.arms[decisions[0]], solver)),
+        );
+        if !solver.converged {
+            warnings.push(Warning::new(
+                "not_converged",
+                "The solver stopped short of the optimum. Use a larger lambda, or standardize.",
+            ));
+        }
+        if let Some(influence) = own_influence {
+            scores -= &influence.pick_rows(&sample);
+        }
+        let evaluation =
+            out_of_fold.map(|out_of_fold| Evaluation::new(&trial, out_of_fold, &scores, &listed_arms));
+        if let Some(evaluation) =
+            evaluation.as_ref().filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)
+        {
+            let message = format!(
+                "There is no evidence that this rule does better than giving everyone arm {}.",
+                quoted(&evaluation.best_single_arm)
+            );
+            warnings.push(Warning::new("no_evidence", message));
+        }
+        let importance = rule.importance(&patients, &trial.covariates);
+        let mut fingerprints = vec![trial.fingerprint()];
+        if let Learner::Tuned(Tuner { held_out: HeldOut::Dataset(tuning), .. }) = &self.learner {
+            fingerprints.push(tuning.fingerprint());
+        }
+        let summary = Summary {
+            method: self.request.learner.clone().unwrap_or_default().method(),
+            request: self.request,
+            data_sha256: data_sha256.into(),
+            fingerprints,
+            owlrx_version: env!("CARGO_PKG_VERSION").into(),
+            arms: listed_arms,
+            n_used: trial.patients(),
+            n_by_arm: trial.arms.iter().cloned().zip(trial.arm_sizes()).collect(),
+            left_out,
+            selected: Selected {
+                covariates: main_covariates(&importance),
+                terms: rule.kernel_terms(&trial.covariates),
+                ..selected
+            },
+            covariates: trial.covariates,
+            importance,
+            evaluation,
+            tuning,
+            solver,
+            warnings,
+        };
+        Model { format_version: FORMAT_VERSION, summary, rule }
+    }
+}
+
+fn constant_rule(arm: &str, solver: SolverReport) -> Warning {
+    let reason = match solver.stop {
+        Stop::Collapsed => {
+            " The bounded loss gave up on every patient who favours another arm; a smaller lambda or a larger sigma may avoid that."
+        }
+        Stop::LabelsAgree => " No patient's outcome points to another arm.",
+        _ => "",
+    };
+    Warning::new(
+        "constant_rule",
+        format!(
+            "The rule gives arm {} to everyone in the trial, so it does no better than that one arm.{reason}",
+            quoted(arm)
+        ),
+    )
+}
