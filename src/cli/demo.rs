@@ -21,7 +21,7 @@ pub async fn show(pool: &PgPool, mut address: SocketAddr) -> Result<()> {
     let (key, job_id) = queue_fit(pool).await?;
     let model_id = follow(pool, job_id).await?;
     let (model, _) = models::load(pool, model_id).await?.context("the demo's model has been deleted")?;
-    let recommendation = model.answer(&serde_json::from_str(PATIENT)?)?;
+    let recommendation = model.answer(&serde_json::from_str(PATIENT)?, &[])?;
     let verdict = model.summary.evaluation.as_ref().map_or("not evaluated".into(), |evaluation| {
         let (verdict, gain) = (json!(evaluation.verdict), evaluation.gain);
         format!(

@@ -1,6 +1,5 @@
 //! Recommendations for many patients, sent as JSON or as a file.
 
-use std::borrow::Cow;
 use std::fmt;
 
 use axum::extract::{Path, Request, State};
@@ -25,6 +24,7 @@ use crate::table::names::{find_name, suggestion};
 use crate::table::options::{Format, ReadOptions};
 use crate::table::record::{Field, Record};
 use crate::table::{Reader, Table};
+use crate::trial::spec::Label;
 
 /// Patients are answered and written out this many at a time, which bounds the memory of a large file.
 const CHUNK: usize = 256;
@@ -32,10 +32,14 @@ const CHUNK: usize = 256;
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BatchRequest<'a> {
-    /// Each patient's values by name. The key `reference`, unless it is a covariate, is the caller's own id.
+    /// Each patient's values by name. A patient may also have `reference` and `exclude`; in a file,
+    /// that column separates arms with `|`.
     #[serde(borrow)]
     #[schema(value_type = Vec<Object>, example = json!([{"age": 41, "wtkg": 72.5, "karnof": 100, "cd40": 350, "cd80": 900}]))]
     patients: &'a RawValue,
+    /// Arms that none of the patients can take.
+    #[serde(default)]
+    exclude: Vec<Label>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -53,7 +57,7 @@ pub struct BatchReply {
 }
 
 enum Patients<'a> {
-    Json(Vec<&'a RawValue>),
+    Json(Vec<&'a RawValue>, Vec<Label>),
     File(Table),
 }
 
@@ -100,11 +104,12 @@ impl<'a> Patients<'a> {
         if options.format.is_none()
             && first_key.is_some_and(|key| says_json || key.starts_with(b"\"patients\""))
         {
-            let BatchRequest { patients } = parse_json(body)?;
+            let BatchRequest { patients, exclude } = parse_json(body)?;
+            served.model.allowed_arms(&exclude)?;
             let list = patients
                 .deserialize_seq(AtMost(most))
                 .map_err(|_| Invalid::field("invalid_request", "patients", "patients must be a list."))?;
-            return Ok(Self::Json(list.ok_or_else(too_many)?));
+            return Ok(Self::Json(list.ok_or_else(too_many)?, exclude));
         }
         let reading = Reader::new(options, app.settings.limits()).keeping_empty_rows().read(body)?;
         if reading.detected.format == Format::Json && reading.table.n_rows() > most {
@@ -137,14 +142,14 @@ impl<'a> Patients<'a> {
 
     fn count(&self) -> usize {
         match self {
-            Self::Json(patients) => patients.len(),
+            Self::Json(patients, _) => patients.len(),
             Self::File(table) => table.n_rows(),
         }
     }
 
     fn record(&self, index: usize) -> Result<Record<'_>, Invalid> {
         match self {
-            Self::Json(patients) => serde_json::from_str(patients[index].get()).map_err(|_| {
+            Self::Json(patients, _) => serde_json::from_str(patients[index].get()).map_err(|_| {
                 Invalid::field(
                     "invalid_request",
                     "patients",
@@ -158,7 +163,11 @@ impl<'a> Patients<'a> {
     fn result(&self, served: &Served, index: usize) -> BatchResult {
         let answer = self.record(index).and_then(|mut record| {
             let reference = take_reference(served, &mut record)?;
-            Answer::new(served, &record, reference)
+            let mut exclude = take_exclusions(served, &mut record)?;
+            if let Self::Json(_, shared) = self {
+                exclude.extend_from_slice(shared);
+            }
+            Answer::new(served, &record, &exclude, reference)
         });
         answer.map_or_else(
             |invalid| BatchResult::Refused { error: invalid.at_row(index + 1).into() },
@@ -167,19 +176,33 @@ impl<'a> Patients<'a> {
     }
 }
 
+/// Removes a key that is not a covariate from the patient.
+fn take<'a>(served: &Served, record: &mut Record<'a>, key: &str) -> Option<Field<'a>> {
+    let at = record.0.iter().position(|(own, _)| own.eq_ignore_ascii_case(key))?;
+    find_name(key, &served.model.summary.covariates).is_none().then(|| record.0.remove(at).1)
+}
+
 fn take_reference(served: &Served, record: &mut Record<'_>) -> Result<Option<String>, Invalid> {
-    const KEY: &str = "reference";
-    let at = record
-        .0
-        .iter()
-        .position(|(key, _)| key == KEY)
-        .filter(|_| find_name(KEY, &served.model.summary.covariates).is_none());
-    let reference = match at.map(|at| record.0.remove(at).1) {
-        Some(Field::Text(text)) => text,
-        Some(Field::Number(number)) => Cow::Owned(number.to_string()),
-        _ => return Ok(None),
+    let reference = take(served, record, "reference").and_then(Label::of);
+    reference.map(|Label(reference)| short_text("reference", &reference).map(|()| reference)).transpose()
+}
+
+fn take_exclusions(served: &Served, record: &mut Record<'_>) -> Result<Vec<Label>, Invalid> {
+    let fields = match take(served, record, "exclude") {
+        None | Some(Field::Null) => Vec::new(),
+        Some(Field::List(fields)) => fields,
+        Some(Field::Text(text)) => text
+            .split('|')
+            .filter(|label| !label.is_empty())
+            .map(|label| Field::Text(label.to_string().into()))
+            .collect(),
+        Some(field) => vec![field],
     };
-    short_text(KEY, &reference).map(|()| Some(reference.into_owned()))
+    fields
+        .into_iter()
+        .map(Label::of)
+        .collect::<Option<_>>()
+        .ok_or_else(|| Invalid::field("invalid_request", "exclude", "exclude must be a list of arms."))
 }
 
 /// The results as JSON values, each after a comma, or as rows of CSV.

@@ -14,6 +14,7 @@ use super::models::ModelPath;
 use crate::invalid::Invalid;
 use crate::learn::recommend::Recommendation;
 use crate::table::record::Record;
+use crate::trial::spec::Label;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -22,6 +23,9 @@ pub struct RecommendRequest<'a> {
     #[serde(borrow)]
     #[schema(value_type = Object, example = json!({"age": 41, "wtkg": 72.5, "karnof": 100, "cd40": 350, "cd80": 900}))]
     covariates: Record<'a>,
+    /// Arms that the patient cannot take.
+    #[serde(default)]
+    exclude: Vec<Label>,
     /// The caller's own id for this request.
     #[schema(max_length = 200, example = "visit-1042")]
     reference: Option<String>,
@@ -38,9 +42,14 @@ pub struct Answer {
 }
 
 impl Answer {
-    pub fn new(served: &Served, patient: &Record<'_>, reference: Option<String>) -> Result<Self, Invalid> {
+    pub fn new(
+        served: &Served,
+        patient: &Record<'_>,
+        exclude: &[Label],
+        reference: Option<String>,
+    ) -> Result<Self, Invalid> {
         Ok(Self {
-            recommendation: served.model.answer(patient)?,
+            recommendation: served.model.answer(patient, exclude)?,
             recommendation_id: Uuid::now_v7(),
             model_id: served.id,
             reference,
@@ -60,5 +69,5 @@ pub async fn one(
     let body = extract::body(request, LARGEST_JSON).await?;
     let request: RecommendRequest<'_> = parse_json(&body)?;
     request.reference.iter().try_for_each(|reference| short_text("reference", reference))?;
-    Ok(Json(Answer::new(&served, &request.covariates, request.reference)?))
+    Ok(Json(Answer::new(&served, &request.covariates, &request.exclude, request.reference)?))
 }

@@ -2,13 +2,12 @@
 
 use super::evaluation::{Evaluation, Verdict};
 use super::importance::main_covariates;
-use super::learner::{Learner, OutOfFold};
+use super::learner::OutOfFold;
 use super::model::{FORMAT_VERSION, Fitted, Model, Selected, Summary};
 use super::plan::Plan;
 use super::rule::decisions;
 use super::support::Support;
 use super::sweep::SolverReport;
-use super::tuning::{HeldOut, Tuner};
 use crate::invalid::{Warning, quoted};
 use crate::numeric::linalg::Rows;
 use crate::numeric::solve::Stop;
@@ -25,7 +24,7 @@ impl Plan {
         out_of_fold: Option<&OutOfFold>,
         data_sha256: &str,
     ) -> Model {
-        let Assembled { trial, listed_arms, left_out, mut warnings, .. } = self.data;
+        let Assembled { trial, listed_arms, left_out, fingerprints, mut warnings, .. } = self.data;
         let Fitted { mut rule, own_influence, selected, tuning, solver } = fitted;
         let mut sample = shuffled(trial.patients(), &mut random(self.request.seed, "description"));
         sample.truncate(DESCRIBED_PATIENTS);
@@ -60,10 +59,6 @@ impl Plan {
             warnings.push(Warning::new("no_evidence", message));
         }
         let importance = rule.importance(&patients, &trial.covariates);
-        let mut fingerprints = vec![trial.fingerprint()];
-        if let Learner::Tuned(Tuner { held_out: HeldOut::Dataset(tuning), .. }) = &self.learner {
-            fingerprints.push(tuning.fingerprint());
-        }
         let summary = Summary {
             method: self.request.learner.clone().unwrap_or_default().method(),
             request: self.request,
@@ -81,6 +76,7 @@ impl Plan {
             },
             covariates: trial.covariates,
             importance,
+            propensity: self.propensity,
             evaluation,
             tuning,
             solver,

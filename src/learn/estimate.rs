@@ -28,6 +28,12 @@ impl Estimate {
         Self { estimate: estimate + 0.0, se, lower: estimate - reach + 0.0, upper: estimate + reach }
     }
 
+    pub fn within(self, low: f64, high: f64) -> Self {
+        let [estimate, lower, upper] =
+            [self.estimate, self.lower, self.upper].map(|value| value.clamp(low, high));
+        Self { estimate, se: self.se, lower, upper }
+    }
+
     pub fn negated(self) -> Self {
         Self { estimate: 0.0 - self.estimate, se: self.se, lower: 0.0 - self.upper, upper: 0.0 - self.lower }
     }

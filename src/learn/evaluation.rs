@@ -68,12 +68,14 @@ impl Evaluation {
         let gains: Vec<f64> =
             under_rule.iter().zip(scores.column(best)).map(|(rule, single)| sign * (rule - single)).collect();
         let gain = Estimate::of_mean(&gains);
+        let possible =
+            |estimate: Estimate| trial.ceiling.map_or(estimate, |ceiling| estimate.within(0.0, ceiling));
         let share = |arm: usize| {
             decisions.iter().filter(|decision| **decision == arm).count() as f64 / decisions.len() as f64
         };
         Self {
-            value: Estimate::of_mean(&under_rule),
-            arms: trial.arms.iter().cloned().zip(arms).collect(),
+            value: possible(Estimate::of_mean(&under_rule)),
+            arms: trial.arms.iter().cloned().zip(arms.into_iter().map(possible)).collect(),
             best_single_arm: trial.arms[best].clone(),
             gain,
             // The margin keeps rounding errors from counting as a gain.

@@ -18,13 +18,30 @@ pub struct Pair {
     pub arm: Vec<f64>,
     pub reward: Vec<f64>,
     pub propensity: Vec<f64>,
+    /// The probability of the other arm, given one of the two.
+    other: Vec<f64>,
 }
 
 impl Pair {
     pub fn new(trial: &Trial, x: &Matrix, (first, second): (usize, usize)) -> Self {
         let patients: Vec<usize> =
             (0..trial.patients()).filter(|&i| [first, second].contains(&trial.arm[i])).collect();
+        let sizes = trial
+            .arm_sizes()
+            .into_iter()
+            .map(|size| size as f64 / trial.patients() as f64)
+            .collect::<Vec<_>>();
+        let other = |&i: &usize| {
+            let (own, other) = (trial.arm[i], first + second - trial.arm[i]);
+            match &trial.all_propensities {
+                Some(all) => all[[i, other]] / (all[[i, own]] + all[[i, other]]),
+                None if sizes.len() == 2 => 1.0 - trial.propensity[i],
+                // Only the received arm's probability is known. This equals the above for a fixed allocation, and centres the arm for any.
+                None => sizes[own] * sizes[other] / (sizes[own] + sizes[other]) / trial.propensity[i],
+            }
+        };
         Self {
+            other: patients.iter().map(other).collect(),
             x: x.pick_rows(&patients),
             arm: patients.iter().map(|&i| if trial.arm[i] == second { 1.0 } else { -1.0 }).collect(),
             reward: patients.iter().map(|&i| trial.reward(i)).collect(),
@@ -35,8 +52,7 @@ impl Pair {
 
     /// The arm less its expectation, scaled to a mean square of one. Regressing on it finds the treatment effect.
     pub fn centred_arm(&self) -> Vec<f64> {
-        let centred: Vec<f64> =
-            self.arm.iter().zip(&self.propensity).map(|(arm, propensity)| arm * (1.0 - propensity)).collect();
+        let centred: Vec<f64> = self.arm.iter().zip(&self.other).map(|(arm, other)| arm * other).collect();
         let size = (dot(&centred, &centred) / centred.len() as f64).sqrt();
         centred.into_iter().map(|value| value / size).collect()
     }

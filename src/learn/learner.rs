@@ -11,10 +11,8 @@ use super::rule::{decisions, pairs};
 use super::tuning::Tuner;
 use crate::numeric::linalg::{Matrix, Rows, beside};
 use crate::numeric::solve::Cancelled;
-use crate::numeric::stats::random;
 use crate::trial::{Fold, Trial};
 
-pub const EVALUATION_FOLDS: usize = 5;
 /// In larger trials the folds run one after another: each fills the cores, and takes much memory.
 const FOLDS_AT_ONCE_UP_TO: usize = 2000;
 
@@ -86,7 +84,7 @@ pub fn across_folds(
     width: usize,
     predict: impl Fn(&Trial, &Matrix) -> Result<Matrix, Cancelled> + Sync,
 ) -> Result<Matrix, Cancelled> {
-    let folds = trial.folds(EVALUATION_FOLDS, &mut random(seed, "evaluation folds"));
+    let folds = trial.cross_fitting_folds(seed);
     let run = |fold: &Fold| predict(&trial.subset(&fold.training), &trial.values.pick_rows(&fold.held_out));
     let parts: Vec<Matrix> = if trial.patients() <= FOLDS_AT_ONCE_UP_TO {
         folds.par_iter().map(run).collect::<Result<_, _>>()?

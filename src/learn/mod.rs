@@ -13,6 +13,7 @@ mod learner;
 pub mod loss_spec;
 pub mod model;
 pub mod plan;
+pub mod propensity;
 pub mod quintiles;
 pub mod recommend;
 pub mod request;

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use super::evaluation::Evaluation;
 use super::importance::{Importance, KernelTerm};
+use super::propensity::PropensityReport;
 use super::request::{FitRequest, Method};
 use super::rule::Rule;
 use super::sweep::SolverReport;
@@ -51,6 +52,8 @@ pub struct Summary {
     pub importance: Vec<Importance>,
     /// From cross-validation of the whole procedure. Null if `evaluate` was false.
     pub evaluation: Option<Evaluation>,
+    /// Null unless the propensities were estimated.
+    pub propensity: Option<PropensityReport>,
     /// A row for each candidate.
     pub tuning: Vec<TuningRow>,
     pub solver: SolverReport,

@@ -2,14 +2,15 @@
 
 use super::control::Control;
 use super::grid::Grid;
-use super::learner::{EVALUATION_FOLDS, Learner};
+use super::learner::Learner;
 use super::model::Model;
+use super::propensity::{PropensityReport, estimate_if_asked};
 use super::request::{FitRequest, LearnerSpec, Method};
 use super::tuning::{HeldOut, Tuner};
 use crate::invalid::{Invalid, Warning, quoted};
 use crate::numeric::solve::Cancelled;
 use crate::table::Table;
-use crate::trial::{Assembled, assemble, assemble_like};
+use crate::trial::{Assembled, CROSS_FITTING_FOLDS, assemble, assemble_like};
 
 const DEFAULT_FOLDS: usize = 5;
 const MOST_FOLDS: usize = 20;
@@ -18,6 +19,7 @@ pub struct Plan {
     pub(super) request: FitRequest,
     pub(super) data: Assembled,
     pub(super) learner: Learner,
+    pub(super) propensity: Option<PropensityReport>,
 }
 
 impl Plan {
@@ -49,13 +51,14 @@ impl Plan {
                 Learner::Tuned(Tuner { grid, held_out, criterion })
             }
         };
-        Ok(Self { request, data, learner })
+        let propensity = estimate_if_asked(&mut data, request.design())?;
+        Ok(Self { request, data, learner, propensity })
     }
 
     pub fn fit(self, data_sha256: &str, control: &Control) -> Result<Model, Cancelled> {
         let (trial, seed) = (&self.data.trial, self.request.seed);
         let steps = self.learner.steps(trial.arms.len());
-        control.expect(steps + if self.request.evaluate { EVALUATION_FOLDS * (steps + 1) } else { 0 });
+        control.expect(steps + if self.request.evaluate { CROSS_FITTING_FOLDS * (steps + 1) } else { 0 });
         control.enter("fitting");
         let fitted = self.learner.fit(trial, seed, control)?;
         let evaluate = || {
@@ -71,7 +74,9 @@ impl Plan {
 fn check_rewards(grid: &Grid, data: &Assembled) -> Result<(), Invalid> {
     let negative = (0..data.trial.patients()).find(|&patient| data.trial.reward(patient) < 0.0);
     match negative {
-        Some(patient) if grid.method == Method::Owl && !grid.shift_outcome => {
+        Some(patient)
+            if grid.method == Method::Owl && !grid.shift_outcome && data.trial.ceiling.is_none() =>
+        {
             let row = data.rows[patient] + 1;
             let message = format!(
                 "owl cannot take negative rewards, and row {row} has one (where lower is better, the reward is minus the outcome). Use the method rwl, or set learner.shift_outcome to true."
@@ -96,15 +101,17 @@ fn held_out(
         }
         let in_tuning = |message: &mut String| message.insert_str(0, "In the tuning dataset: ");
         let mut tuning = assemble_like(table, request.design(), &data.trial.arms, &data.trial.covariates)
+            .and_then(|mut tuning| estimate_if_asked(&mut tuning, request.design()).map(|_| tuning))
             .map_err(|mut invalid| {
                 invalid.faults.iter_mut().for_each(|fault| in_tuning(&mut fault.message));
                 invalid.in_field("tuning.dataset_id")
             })?;
-        if tuning.trial.fingerprint() == data.trial.fingerprint() {
+        if tuning.fingerprints == data.fingerprints {
             return fault("tuning.dataset_id", "The tuning dataset holds the training patients, which would choose the most overfitted rule. Use other patients, or folds.".into());
         }
         tuning.warnings.iter_mut().for_each(|warning| in_tuning(&mut warning.message));
         data.warnings.extend(tuning.warnings);
+        data.fingerprints.extend(tuning.fingerprints);
         return Ok(HeldOut::Dataset(Box::new(tuning.trial)));
     }
     let folds = folds.unwrap_or(DEFAULT_FOLDS);

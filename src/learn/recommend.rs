@@ -6,38 +6,69 @@ use utoipa::ToSchema;
 use super::evaluation::Verdict;
 use super::model::Model;
 use super::quintiles::{Benefit, benefit};
-use super::rule::{best_arm, preference};
-use crate::invalid::{Invalid, Warning, quoted};
+use super::rule::{preference, ranking};
+use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::table::names::find_label;
 use crate::table::record::Record;
 use crate::trial::patient::Patient;
+use crate::trial::spec::Label;
+
+/// The model's warnings that whoever acts on a recommendation must see too.
+const PASSED_ON: [&str; 2] = ["constant_rule", "not_converged"];
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
-#[non_exhaustive]
 pub struct Recommendation {
     /// The recommended arm.
     pub treatment: String,
-    /// With two arms, positive favours the model's second arm. It is not in the outcome's units.
+    /// With two arms, positive favours the model's second arm. With more, it is how much `treatment`
+    /// is favoured over the next in `ranking`. It is not in the outcome's units.
     pub score: f64,
+    /// Every arm that is not excluded, best first. It starts with `treatment`.
+    pub ranking: Vec<String>,
     /// Whether the rule beat the best single arm on held-out patients. Null if it was not evaluated.
     pub verdict: Option<Verdict>,
-    /// Null if the rule was not evaluated.
+    /// Null if the rule was not evaluated, or no other arm is left.
     pub benefit: Option<Benefit>,
     pub warnings: Vec<Warning>,
 }
 
 impl Model {
-    pub(crate) fn answer(&self, record: &Record<'_>) -> Result<Recommendation, Invalid> {
-        let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
-        let mut scores = vec![0.0; self.rule.contrasts.len()];
-        let mut workspace = self.rule.workspace();
-        self.rule.score_into(&values, &mut workspace, &mut scores);
-        let (x, scratch) = workspace.split_at_mut(self.rule.encoding.features.len());
-        if self.rule.support.as_ref().is_some_and(|support| support.is_unusual(x, scratch)) {
-            warnings.push(Warning::new(
-                "unlike_trial",
-                "This patient is unlike nearly everyone in the trial, so the rule has little to go on.",
-            ));
+    /// The arms that are left, as places in the rule.
+    pub(crate) fn allowed_arms(&self, exclude: &[Label]) -> Result<Vec<usize>, Invalid> {
+        let arms = &self.rule.arms;
+        let unknown = |label: &Label| {
+            Invalid::field(
+                "unknown_arm",
+                "exclude",
+                format!("The model has no arm {}. Its arms are {}.", quoted(&label.0), listed(arms)),
+            )
+        };
+        let excluded: Vec<usize> = exclude
+            .iter()
+            .map(|label| find_label(&label.0, arms).ok_or_else(|| unknown(label)))
+            .collect::<Result<_, _>>()?;
+        let allowed: Vec<usize> = (0..arms.len()).filter(|arm| !excluded.contains(arm)).collect();
+        if allowed.is_empty() {
+            Err(Invalid::field("no_arms_left", "exclude", "Every arm is excluded. Leave at least one."))
+        } else {
+            Ok(allowed)
         }
+    }
+
+    /// The arms whose comparison is the reported score, the favoured one first.
+    pub(crate) fn scored_arms(&self, ranking: &[usize]) -> Option<(usize, usize)> {
+        if self.rule.arms.len() == 2 {
+            let second = usize::from(self.summary.arms[1] == self.rule.arms[1]);
+            return Some((second, 1 - second));
+        }
+        ranking.get(1).map(|next| (ranking[0], *next))
+    }
+
+    pub(crate) fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
+        let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
+        let (rule, evaluation) = (&self.rule, self.summary.evaluation.as_ref());
+        let (mut scores, mut workspace) = (vec![0.0; rule.contrasts.len()], rule.workspace());
+        rule.score_into(&values, &mut workspace, &mut scores);
         if !scores.iter().all(|score| score.is_finite()) {
             return Err(Invalid::field(
                 "invalid_covariate",
@@ -45,18 +76,24 @@ impl Model {
                 "The values are too far from the trial's to be scored. Check their units.",
             ));
         }
+        let (x, scratch) = workspace.split_at_mut(rule.encoding.features.len());
+        if rule.support.as_ref().is_some_and(|support| support.is_unusual(x, scratch)) {
+            warnings.push(Warning::new(
+                "unlike_trial",
+                "This patient is unlike nearly everyone in the trial, so the rule has little to go on.",
+            ));
+        }
         warnings.extend(
             self.summary
                 .warnings
                 .iter()
-                .filter(|warning| ["constant_rule", "not_converged"].contains(&warning.code.as_str()))
+                .filter(|warning| PASSED_ON.contains(&warning.code.as_str()))
                 .cloned(),
         );
-        let second = usize::from(self.summary.arms[1] == self.rule.arms[1]);
-        let (arms, evaluation) = (&self.rule.arms, self.summary.evaluation.as_ref());
-        let best = best_arm(&scores, 0..2);
+        let ranking = ranking(&scores, self.allowed_arms(exclude)?);
+        let treatment = &rule.arms[ranking[0]];
         if let Some(evaluation) = evaluation.filter(|evaluation| {
-            evaluation.verdict == Verdict::NoEvidence && evaluation.best_single_arm != arms[best]
+            evaluation.verdict == Verdict::NoEvidence && evaluation.best_single_arm != *treatment
         }) {
             let message = format!(
                 "There is no evidence that this rule does better than giving everyone arm {}, which did best in the trial.",
@@ -64,18 +101,15 @@ impl Model {
             );
             warnings.push(Warning::new("no_evidence", message));
         }
+        let benefit = evaluation.zip(ranking.get(1)).and_then(|(evaluation, &next)| {
+            benefit(&evaluation.quintiles, treatment, &rule.arms[next], preference(&scores, ranking[0], next))
+        });
         Ok(Recommendation {
-            treatment: arms[best].clone(),
-            score: preference(&scores, second, 1 - second),
+            treatment: treatment.clone(),
+            score: self.scored_arms(&ranking).map_or(0.0, |(arm, other)| preference(&scores, arm, other)),
+            ranking: ranking.iter().map(|&arm| rule.arms[arm].clone()).collect(),
             verdict: evaluation.map(|evaluation| evaluation.verdict),
-            benefit: evaluation.and_then(|evaluation| {
-                benefit(
-                    &evaluation.quintiles,
-                    &arms[best],
-                    &arms[1 - best],
-                    preference(&scores, best, 1 - best),
-                )
-            }),
+            benefit,
             warnings,
         })
     }

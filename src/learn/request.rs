@@ -52,6 +52,7 @@ impl FitRequest {
             outcome: &self.outcome,
             covariates: &self.covariates,
             categorical: &self.categorical,
+            seed: self.seed,
         }
     }
 

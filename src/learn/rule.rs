@@ -50,6 +50,16 @@ pub fn best_arm(scores: &[f64], among: impl Iterator<Item = usize> + Clone) -> u
     best.map_or(0, |(arm, _)| arm)
 }
 
+/// The best arm, then the best of the rest, and so on. Excluding the first arm therefore gives the second.
+pub fn ranking(scores: &[f64], mut arms: Vec<usize>) -> Vec<usize> {
+    for place in 0..arms.len() {
+        let best = best_arm(scores, arms[place..].iter().copied());
+        let from = arms.iter().position(|arm| *arm == best).unwrap_or(place);
+        arms[place..=from].rotate_right(1);
+    }
+    arms
+}
+
 impl Rule {
     /// Room for [`Self::score_into`]; its first half then holds the encoded covariates.
     pub fn workspace(&self) -> Vec<f64> {

@@ -7,6 +7,7 @@ use super::control::Control;
 use super::evaluation::Evaluation;
 use super::learner::{OutOfFold, doubly_robust};
 use super::model::Model;
+use super::propensity::{PropensityReport, estimate_if_asked};
 use super::quintiles::ranks;
 use super::rule::decisions;
 use crate::invalid::{Invalid, Warning};
@@ -21,6 +22,7 @@ pub struct Validation {
     pub evaluation: Evaluation,
     pub n_used: usize,
     pub left_out: LeftOut,
+    pub propensity: Option<PropensityReport>,
     pub warnings: Vec<Warning>,
 }
 
@@ -41,9 +43,10 @@ impl Model {
         control: &Control,
     ) -> Result<Result<Validation, Cancelled>, Invalid> {
         let (summary, seed) = (&self.summary, self.summary.request.seed);
-        let Assembled { trial, left_out, mut warnings, .. } =
-            assemble_like(table, summary.request.design(), &self.rule.arms, &summary.covariates)?;
-        if data_sha256 == summary.data_sha256 || summary.fingerprints.contains(&trial.fingerprint()) {
+        let mut data = assemble_like(table, summary.request.design(), &self.rule.arms, &summary.covariates)?;
+        let propensity = estimate_if_asked(&mut data, summary.request.design())?;
+        let Assembled { trial, left_out, fingerprints, mut warnings, .. } = data;
+        if data_sha256 == summary.data_sha256 || summary.fingerprints.contains(&fingerprints[0]) {
             warnings.push(Warning::new("training_data", "The rule was fitted or tuned on these patients, so this value is too good. Use the model's own evaluation, or other patients."));
         }
         let scores = self.rule.scores(&trial.values);
@@ -56,6 +59,7 @@ impl Model {
             Validation {
                 evaluation: Evaluation::new(&trial, &out_of_fold, &scores, &summary.arms),
                 n_used: trial.patients(),
+                propensity,
                 left_out,
                 warnings,
             }

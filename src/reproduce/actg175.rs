@@ -26,6 +26,7 @@ pub fn comparisons(file: &[u8], arms: &[u8]) -> Result<Vec<Trial>> {
             outcome: &outcome,
             covariates: &COVARIATES.map(String::from),
             categorical: &[],
+            seed: 0,
         };
         let trial = assemble(&table, design)?.trial;
         ensure!(

@@ -74,7 +74,7 @@ impl Rows {
                 _ if self.cells.is_set(column) => {
                     return fault("duplicate_column", "appears twice. Give it once.");
                 }
-                Field::Nested => {
+                Field::List(_) | Field::Nested => {
                     return fault(
                         "unreadable_file",
                         "holds a list or an object. Send an object of plain values for each row.",

@@ -11,7 +11,9 @@ pub enum Field<'a> {
     Bool(bool),
     Number(f64),
     Text(Cow<'a, str>),
-    /// A list or an object.
+    /// A short list of plain values.
+    List(Vec<Field<'a>>),
+    /// An object, or any other list.
     Nested,
 }
 
@@ -48,8 +50,16 @@ impl<'de> Visitor<'de> for FieldVisitor {
     fn visit_str<E>(self, value: &str) -> Result<Self::Value, E> {
         Ok(Field::Text(Cow::Owned(value.into())))
     }
-    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<Self::Value, A::Error> {
-        IgnoredAny.visit_seq(items).map(|_| Field::Nested)
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
+        const LONGEST: usize = 16;
+        let mut list = Vec::new();
+        while let Some(item) = items.next_element()? {
+            if list.len() == LONGEST || matches!(item, Field::List(_) | Field::Nested) {
+                return IgnoredAny.visit_seq(items).map(|_| Field::Nested);
+            }
+            list.push(item);
+        }
+        Ok(Field::List(list))
     }
     fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<Self::Value, A::Error> {
         IgnoredAny.visit_map(entries).map(|_| Field::Nested)

@@ -6,7 +6,7 @@ use crate::table::Table;
 use crate::table::column::Labels;
 use crate::table::names::find_label;
 
-const MOST_ARMS: usize = 2;
+const MOST_ARMS: usize = 8;
 const FEWEST_PATIENTS: usize = 5;
 
 pub struct Arms {

@@ -7,11 +7,12 @@ use utoipa::ToSchema;
 
 use super::arms::Arms;
 use super::covariate::Covariate;
+use super::outcome::Outcomes;
 use super::spec::Design;
-use super::{Trial, outcome, propensity};
+use super::{Trial, outcome, propensity, survival};
 use crate::invalid::{Invalid, Warning, listed, quoted};
 use crate::numeric::linalg::build_rows;
-use crate::numeric::stats::pick;
+use crate::numeric::stats::{mean, pick};
 use crate::table::number::suspect_code_warning;
 use crate::table::{Column, Table, find_column};
 
@@ -35,6 +36,8 @@ pub struct Assembled {
     /// Each patient's row in the table, from 0.
     pub rows: Vec<usize>,
     pub left_out: LeftOut,
+    /// One for these patients, and one for each other set that the fit sees.
+    pub fingerprints: Vec<String>,
     pub warnings: Vec<Warning>,
 }
 
@@ -43,6 +46,8 @@ struct Usable {
     rows: Vec<usize>,
     arm: Vec<usize>,
     outcome: Vec<f64>,
+    events: Vec<bool>,
+    warnings: Vec<Warning>,
     left_out: LeftOut,
 }
 
@@ -51,13 +56,6 @@ pub fn assemble(table: &Table, design: Design<'_>) -> Result<Assembled, Invalid>
     let arms = Arms::choose(table, design.treatment)?;
     let usable = Usable::find(table, design, &arms)?;
     arms.check_sizes(&usable.arm)?;
-    if usable.outcome.iter().all(|value| *value == usable.outcome[0]) {
-        return Err(Invalid::field(
-            "constant_outcome",
-            "outcome.column",
-            "Every patient has the same outcome, so no arm can be better. Check the outcome column.",
-        ));
-    }
     let (mut covariates, mut values, mut faults, mut warnings) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (column, coded) in columns {
@@ -87,7 +85,13 @@ pub fn assemble(table: &Table, design: Design<'_>) -> Result<Assembled, Invalid>
         );
         return Err(Invalid::field("no_covariates", "covariates", message));
     }
-    usable.into_trial(table, design, arms, covariates, &values, warnings)
+    let assembled = usable.into_trial(table, design, arms, covariates, &values, warnings)?;
+    let outcome = &assembled.trial.outcome;
+    if outcome.iter().all(|value| *value == outcome[0]) {
+        let message = "Every patient has the same outcome, so no arm can be better. Check the outcome's column, and its event and horizon if it has them.";
+        return Err(Invalid::field("constant_outcome", "outcome.column", message));
+    }
+    Ok(assembled)
 }
 
 /// A trial with the arms and covariates of an earlier one, to tune or to evaluate on.
@@ -122,6 +126,7 @@ pub fn assemble_like(
     }
     (usable.rows, usable.arm, usable.outcome) =
         (pick(&usable.rows, &known), pick(&usable.arm, &known), pick(&usable.outcome, &known));
+    usable.events = pick(&usable.events, &known);
     arms.check_sizes(&usable.arm)?;
     let values: Vec<Vec<f64>> =
         values.iter().map(|column| known.iter().filter_map(|&i| column[i]).collect()).collect();
@@ -200,7 +205,9 @@ impl Usable {
                 }
             }
         }
-        let outcome = outcome::read(table, design.outcome, &rows)?;
+        let mut warnings = Vec::new();
+        let Outcomes { values: outcome, events } =
+            outcome::read(table, design.outcome, &rows, &mut warnings)?;
         let (present, absent): (Vec<usize>, Vec<usize>) =
             (0..rows.len()).partition(|&i| !outcome[i].is_nan());
         for i in absent {
@@ -210,6 +217,8 @@ impl Usable {
             rows: pick(&rows, &present),
             arm: pick(&arm, &present),
             outcome: pick(&outcome, &present),
+            events: pick(&events, &present),
+            warnings,
             left_out,
         })
     }
@@ -231,20 +240,41 @@ impl Usable {
             &self.arm,
             &mut warnings,
         )?;
-        warnings.extend(self.left_out.warning());
+        warnings.extend(self.warnings.into_iter().chain(self.left_out.warning()));
         let values = build_rows(self.rows.len(), columns.len(), |row, out| {
             out.iter_mut().zip(columns).for_each(|(out, column)| *out = column[row])
         });
-        let trial = Trial {
+        let (horizon, is_binary) = (
+            design.outcome.survival.as_ref().map(|survival| survival.horizon),
+            design.outcome.event.is_some(),
+        );
+        let mut trial = Trial {
             arms: arms.labels,
             arm: self.arm,
             outcome: self.outcome,
             better: design.outcome.better,
             propensity,
+            all_propensities: None,
+            ceiling: horizon.or(is_binary.then_some(1.0)),
             covariates,
             values,
         };
-        Ok(Assembled { trial, listed_arms: arms.listed, rows: self.rows, left_out: self.left_out, warnings })
+        let fingerprints = vec![trial.fingerprint()];
+        if let Some(horizon) = horizon {
+            warnings.extend(outcome::few_events(&trial, |i| self.events[i] && trial.outcome[i] < horizon));
+            survival::restrict(&mut trial, &self.events, horizon, design.seed, &mut warnings)?;
+        } else if is_binary {
+            let rarer = f64::from(mean(&trial.outcome) <= 0.5);
+            warnings.extend(outcome::few_events(&trial, |i| trial.outcome[i] == rarer));
+        }
+        Ok(Assembled {
+            trial,
+            listed_arms: arms.listed,
+            rows: self.rows,
+            left_out: self.left_out,
+            fingerprints,
+            warnings,
+        })
     }
 }
 

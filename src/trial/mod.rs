@@ -12,15 +12,19 @@ mod propensity;
 mod screening;
 pub mod simulate;
 pub mod spec;
+mod survival;
 
 pub use assemble::{Assembled, LeftOut, assemble, assemble_like};
 
 use sha2::{Digest, Sha256};
 
 use crate::numeric::linalg::{Matrix, Rows};
-use crate::numeric::stats::{Random, pick, shuffled};
+use crate::numeric::stats::{Random, pick, random, shuffled};
 use covariate::Covariate;
 use spec::Better;
+
+/// Censoring weights, propensities and the evaluation are all cross-fitted over the same folds.
+pub const CROSS_FITTING_FOLDS: usize = 5;
 
 /// The patients that a fit uses.
 #[derive(Debug, Clone)]
@@ -34,6 +38,10 @@ pub struct Trial {
     pub better: Better,
     /// The probability of the arm received.
     pub propensity: Vec<f64>,
+    /// Each patient's probability of every arm, where it differs between patients and is known.
+    pub all_propensities: Option<Matrix>,
+    /// A risk or a restricted mean lies between zero and this.
+    pub ceiling: Option<f64>,
     pub covariates: Vec<Covariate>,
     /// A row for each patient: numbers, the indexes of levels, and NaN where missing.
     pub values: Matrix,
@@ -46,11 +54,14 @@ impl Trial {
 
     /// The outcome, turned so that higher is better.
     pub fn reward(&self, patient: usize) -> f64 {
-        self.better.sign() * self.outcome[patient]
+        match self.better {
+            Better::Higher => self.outcome[patient],
+            Better::Lower => self.ceiling.unwrap_or(0.0) - self.outcome[patient],
+        }
     }
 
     /// The same for the same patients in any order, by their arms, outcomes and first covariate.
-    pub fn fingerprint(&self) -> String {
+    fn fingerprint(&self) -> String {
         // Single precision forgives the digits that another export rounds away.
         let row = |i: usize| {
             (
@@ -78,9 +89,15 @@ impl Trial {
             outcome: pick(&self.outcome, patients),
             better: self.better,
             propensity: pick(&self.propensity, patients),
+            all_propensities: self.all_propensities.as_ref().map(|all| all.pick_rows(patients)),
+            ceiling: self.ceiling,
             covariates: self.covariates.clone(),
             values: self.values.pick_rows(patients),
         }
+    }
+
+    pub fn cross_fitting_folds(&self, seed: u64) -> Vec<Fold> {
+        self.folds(CROSS_FITTING_FOLDS, &mut random(seed, "evaluation folds"))
     }
 
     /// Random folds, stratified by arm.

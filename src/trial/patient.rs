@@ -102,7 +102,7 @@ fn value_of(field: &Field<'_>, covariate: &Covariate) -> Result<f64, Invalid> {
         (Field::Text(text), _) => trimmed(text).to_string(),
         (Field::Number(number), _) => number.to_string(),
         (Field::Bool(value), _) => value.to_string(),
-        (Field::Nested, _) => {
+        (Field::List(_) | Field::Nested, _) => {
             return Err(Invalid::field(
                 "invalid_covariate",
                 name,

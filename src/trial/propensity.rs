@@ -21,7 +21,7 @@ pub fn read(
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<f64>, Invalid> {
     let (propensity, field) = match spec {
-        None => {
+        None | Some(Propensity::Estimate(_)) => {
             return Ok(of_ratio(
                 &sizes(arm, arms.labels.len()).iter().map(|&size| size as f64).collect::<Vec<_>>(),
                 arm,

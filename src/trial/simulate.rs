@@ -96,6 +96,8 @@ impl Simulation {
             outcome,
             better: Better::Higher,
             propensity: vec![0.5; n],
+            all_propensities: None,
+            ceiling: None,
             covariates,
             values,
         }

@@ -14,13 +14,18 @@ pub struct Label(pub String);
 
 impl<'de> Deserialize<'de> for Label {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Field::deserialize(deserializer)? {
-            Field::Text(text) => Ok(Self(text.into_owned())),
-            Field::Number(number) => Ok(Self(number.to_string())),
-            Field::Bool(value) => Ok(Self(value.to_string())),
-            Field::Null | Field::Nested => {
-                Err(serde::de::Error::custom("a label is a string, a number or a boolean"))
-            }
+        Self::of(Field::deserialize(deserializer)?)
+            .ok_or_else(|| serde::de::Error::custom("a label is a string, a number or a boolean"))
+    }
+}
+
+impl Label {
+    pub fn of(field: Field<'_>) -> Option<Self> {
+        match field {
+            Field::Text(text) => Some(Self(text.into_owned())),
+            Field::Number(number) => Some(Self(number.to_string())),
+            Field::Bool(value) => Some(Self(value.to_string())),
+            Field::Null | Field::List(_) | Field::Nested => None,
         }
     }
 }
@@ -60,6 +65,8 @@ pub enum Propensity {
     Column(String),
     /// The randomization ratio, such as `{"0": 1, "3": 2}`.
     Allocation(BTreeMap<String, f64>),
+    /// True: estimate them from the covariates, for data that was not randomized.
+    Estimate(bool),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -87,6 +94,23 @@ pub struct Outcome {
     /// A column to subtract, for a change from baseline.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub baseline: Option<String>,
+    /// For a binary outcome: the label that counts as 1. Values are then risks.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub event: Option<Label>,
+    /// `column` is then a right-censored time, and values are restricted mean survival times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub survival: Option<Survival>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Survival {
+    /// The column that says whether a time ended in the event or was censored.
+    pub status: String,
+    /// The label of the event in that column.
+    pub event: Label,
+    /// Survival is counted up to this time.
+    pub horizon: f64,
 }
 
 /// The part of a request that turns a table into a trial.
@@ -96,6 +120,7 @@ pub struct Design<'a> {
     pub outcome: &'a Outcome,
     pub covariates: &'a [String],
     pub categorical: &'a [String],
+    pub seed: u64,
 }
 
 impl<'a> Design<'a> {
@@ -108,6 +133,12 @@ impl<'a> Design<'a> {
         if let Some(Propensity::Column(column)) = &self.treatment.propensity {
             roles.push(("treatment.propensity.column", column));
         }
+        roles.extend(
+            self.outcome
+                .survival
+                .iter()
+                .map(|survival| ("outcome.survival.status", survival.status.as_str())),
+        );
         roles
     }
 

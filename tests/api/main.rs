@@ -2,6 +2,7 @@
 
 mod auto;
 mod datasets;
+mod designs;
 mod files;
 mod fits;
 mod jobs;

@@ -22,8 +22,7 @@ pub struct Kind {
 
 /// The constant and linear rules, and the search's kernel after each stage that adds to it.
 pub fn kinds(features: &Features, search: &mut Search<'_>) -> Result<Vec<Kind>, Cancelled> {
-    let mut kinds = vec![Kind { name: "constant".into(), terms: Vec::new() }];
-    kinds.extend(linear(features));
+    let mut kinds = plain_kinds(features, Vec::new());
     let stages: [(&str, &[Stage]); 3] = [
         ("additive", &[Stage::Singles]),
         ("interaction", &[Stage::Pairs, Stage::Triples, Stage::Singles]),
@@ -50,6 +49,16 @@ pub fn kinds(features: &Features, search: &mut Search<'_>) -> Result<Vec<Kind>, 
         }
     }
     Ok(kinds)
+}
+
+/// The constant and linear rules, and a search's kernel as it is.
+pub fn plain_kinds(features: &Features, terms: Vec<Kept>) -> Vec<Kind> {
+    let learned = (!terms.is_empty()).then(|| Kind { name: "kernel".into(), terms });
+    [Kind { name: "constant".into(), terms: Vec::new() }]
+        .into_iter()
+        .chain(linear(features))
+        .chain(learned)
+        .collect()
 }
 
 fn linear(features: &Features) -> Option<Kind> {

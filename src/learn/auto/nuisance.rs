@@ -1,11 +1,13 @@
 //! Flexible models of what is not of interest itself, each fitted to some patients for others.
 
 use super::features::Features;
+use super::kinds::plain_kinds;
 use super::outliers::Capper;
 use super::search::{Care, Search};
-use super::{SEARCHED_PATIENTS, TOLERANCE, minus};
+use super::signal::Signal;
+use super::{SEARCHED_PATIENTS, TOLERANCE, candidates, minus};
 use crate::learn::control::Control;
-use crate::numeric::linalg::{Matrix, Rows};
+use crate::numeric::linalg::{Matrix, Rows, build_rows};
 use crate::numeric::solve::Cancelled;
 use crate::numeric::stats::{mean, pick, random, sample};
 use crate::trial::Trial;
@@ -47,4 +49,41 @@ pub fn outcomes(
         predicted.column_mut(arm).iter_mut().zip(own).for_each(|(sum, own)| *sum += own + shift);
     }
     Ok(predicted)
+}
+
+/// Each new patient's probability of each arm: kernel logistic regression of one arm against the rest.
+pub fn propensities(
+    training: &Trial,
+    patients: &Matrix,
+    seed: u64,
+    control: &Control,
+) -> Result<Matrix, Cancelled> {
+    let trial = training.subset(&sample(
+        training.patients(),
+        SEARCHED_PATIENTS,
+        &mut random(seed, "propensity model"),
+    ));
+    let (encoding, effort) = (Encoding::learn(&trial, true), control.effort(TOLERANCE));
+    let (features, new) =
+        (Features::new(encoding.encode(&trial.values), &encoding, seed), encoding.encode(patients));
+    let log_odds = |arm: usize| {
+        let labels: Vec<f64> = trial.arm.iter().map(|own| if *own == arm { 1.0 } else { -1.0 }).collect();
+        let mut search = Search::new(&features, vec![1.0; labels.len()], Care::Quick, effort);
+        search.fit(labels.clone())?;
+        let kinds = plain_kinds(&features, search.terms().to_vec());
+        let fitted = candidates::fit(&kinds, &features.x, &Signal::unweighted(labels), effort)?;
+        Ok(candidates::average(&kinds, &fitted, new.ncols()).0.scores(&new))
+    };
+    let mut all: Vec<Vec<f64>> =
+        (usize::from(trial.arms.len() == 2)..trial.arms.len()).map(log_odds).collect::<Result<_, _>>()?;
+    if let [second] = &all[..] {
+        all.insert(0, second.iter().map(|score| -score).collect());
+    }
+    Ok(build_rows(new.nrows(), all.len(), |patient, out| {
+        out.iter_mut()
+            .zip(&all)
+            .for_each(|(chance, scores)| *chance = (1.0 / (1.0 + (-scores[patient]).exp())).max(1e-9));
+        let total: f64 = out.iter().sum();
+        out.iter_mut().for_each(|chance| *chance /= total);
+    }))
 }

@@ -13,6 +13,8 @@ pub struct Signal {
     pub labels: Vec<f64>,
     /// Their mean is one.
     pub weights: Vec<f64>,
+    /// Whether the scores must be log-odds, and not only have the right sign.
+    is_calibrated: bool,
 }
 
 impl Signal {
@@ -20,9 +22,15 @@ impl Signal {
         let products = || residuals.iter().zip(centred_arm).map(|(residual, arm)| residual * arm);
         let size = mean(&products().map(f64::abs).collect::<Vec<_>>()).max(1e-100);
         Self {
+            is_calibrated: false,
             labels: products().map(f64::signum).collect(),
             weights: products().map(|product| product.abs() / size).collect(),
         }
+    }
+
+    /// Plain logistic regression.
+    pub fn unweighted(labels: Vec<f64>) -> Self {
+        Self { weights: vec![1.0; labels.len()], labels, is_calibrated: true }
     }
 
     pub fn losses(&self, scores: &[f64]) -> Vec<f64> {
@@ -41,8 +49,10 @@ impl Signal {
             scores.iter().zip(&self.labels).map(|(score, label)| score * label).collect();
         let spread = standard_deviation(scores);
         // Weak scores have no plateaus.
-        let flattened =
-            KNEES.iter().filter(|_| spread > 0.5).map(|knee| self.flattened_loss(&margins, knee * spread));
+        let flattened = KNEES
+            .iter()
+            .filter(|_| spread > 0.5 && !self.is_calibrated)
+            .map(|knee| self.flattened_loss(&margins, knee * spread));
         let least = flattened.fold(f64::INFINITY, f64::min) + FLATTENING_PRICE * self.dispersion();
         least.min(Loss::Binomial.total(&mut margins, &self.weights, &mut vec![0.0; scores.len()]))
             / scores.len() as f64
