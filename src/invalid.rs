@@ -5,7 +5,6 @@ use utoipa::ToSchema;
 
 /// One thing that is wrong with the input.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
-#[non_exhaustive]
 pub struct Fault {
     /// The request field or the column at fault.
     pub field: Option<String>,
@@ -18,23 +17,22 @@ pub struct Fault {
 /// Input that cannot be used, with a stable code and every fault that was found.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[error("{}", self.detail())]
-#[non_exhaustive]
 pub struct Invalid {
     pub code: &'static str,
     pub faults: Vec<Fault>,
 }
 
 impl Invalid {
-    pub(crate) fn new(code: &'static str, message: impl Into<String>) -> Self {
+    pub fn new(code: &'static str, message: impl Into<String>) -> Self {
         let fault = Fault { field: None, row: None, message: message.into() };
         Self { code, faults: vec![fault] }
     }
 
-    pub(crate) fn field(code: &'static str, field: impl Into<String>, message: impl Into<String>) -> Self {
+    pub fn field(code: &'static str, field: impl Into<String>, message: impl Into<String>) -> Self {
         Self::new(code, message).in_field(field)
     }
 
-    pub(crate) fn in_field(mut self, field: impl Into<String>) -> Self {
+    pub fn in_field(mut self, field: impl Into<String>) -> Self {
         let field = field.into();
         for fault in &mut self.faults {
             fault.field = Some(field.clone());
@@ -42,7 +40,7 @@ impl Invalid {
         self
     }
 
-    pub(crate) fn at_row(mut self, row: usize) -> Self {
+    pub fn at_row(mut self, row: usize) -> Self {
         for fault in &mut self.faults {
             fault.row = Some(row);
         }
@@ -50,7 +48,7 @@ impl Invalid {
     }
 
     /// Joins several errors under the code of the first, so that all can be mended in one go.
-    pub(crate) fn all(errors: impl IntoIterator<Item = Self>) -> Result<(), Self> {
+    pub fn all(errors: impl IntoIterator<Item = Self>) -> Result<(), Self> {
         let joined = errors.into_iter().reduce(|mut all, next| {
             all.faults.extend(next.faults);
             all
@@ -70,7 +68,6 @@ impl Invalid {
 
 /// Something that did not stop the work, but that the user should know.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
-#[non_exhaustive]
 pub struct Warning {
     /// A stable name for the kind of warning.
     #[schema(example = "out_of_range")]
@@ -81,11 +78,11 @@ pub struct Warning {
 }
 
 impl Warning {
-    pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
+    pub fn new(code: &str, message: impl Into<String>) -> Self {
         Self { code: code.into(), field: None, message: message.into() }
     }
 
-    pub(crate) fn field(code: &str, field: impl Into<String>, message: impl Into<String>) -> Self {
+    pub fn field(code: &str, field: impl Into<String>, message: impl Into<String>) -> Self {
         Self { field: Some(field.into()), ..Self::new(code, message) }
     }
 }

@@ -59,7 +59,7 @@ async fn queue_fit(pool: &PgPool) -> Result<(String, Uuid)> {
     let (table, key) = (demo::table(1200), keys::generate());
     let new = NewDataset::simulated("demo trial".into(), table)?;
     let mut transaction = pool.begin().await?;
-    keys::insert(&mut transaction, "demo", Role::Analyst, Origin::Demo, &key).await?;
+    keys::insert(&mut transaction, "demo", Role::Analyst, Origin::Demo, &key, None).await?;
     let dataset = datasets::insert(&mut transaction, Uuid::now_v7(), new).await?;
     let request = serde_json::from_value(json!({
         "dataset_id": dataset.id,

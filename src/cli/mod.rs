@@ -2,6 +2,7 @@
 
 mod database;
 mod demo;
+mod keys;
 mod serve;
 
 use std::io::IsTerminal;
@@ -22,6 +23,15 @@ struct Arguments {
     /// What to log, such as `debug` or `warn,owlrx=info`. Logs go to standard error.
     #[arg(long, env = "OWLRX_LOG", global = true)]
     log: Option<String>,
+    /// [default: text on a terminal, and json elsewhere]
+    #[arg(long, env = "OWLRX_LOG_FORMAT", global = true)]
+    log_format: Option<LogFormat>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
 }
 
 #[derive(Subcommand)]
@@ -32,6 +42,8 @@ enum Command {
     Worker(serve::WorkerArguments),
     /// Serve, with a simulated trial fitted.
     Demo(serve::ServeArguments),
+    /// Create, list or revoke API keys.
+    Keys(keys::KeysArguments),
     /// Run the paper's experiments, and print their tables. It needs no database.
     Reproduce(reproduce::Options),
 }
@@ -48,11 +60,15 @@ pub fn run() -> ExitCode {
         "warn"
     };
     let filter = EnvFilter::new(arguments.log.as_deref().unwrap_or(default_log));
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .init();
+    let (logs, is_terminal) = (
+        tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr),
+        std::io::stderr().is_terminal(),
+    );
+    if arguments.log_format.map_or(is_terminal, |format| format == LogFormat::Text) {
+        logs.with_ansi(is_terminal).init();
+    } else {
+        logs.json().flatten_event(true).with_span_list(false).init();
+    }
     // A panic's own message can quote the data that caused it.
     std::panic::set_hook(Box::new(|panic| {
         tracing::error!(at = panic.location().map(ToString::to_string), "a thread panicked")
@@ -65,6 +81,7 @@ pub fn run() -> ExitCode {
             let bar = progress_bar().with_finish(indicatif::ProgressFinish::AndClear);
             reproduce::run(&options, &bar, |table| bar.suspend(|| say(table)))
         }
+        Some(Command::Keys(arguments)) => block_on(keys::run(arguments)),
         None => Ok(()),
     };
     outcome.map_or_else(

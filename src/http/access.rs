@@ -16,8 +16,10 @@ pub fn required_role(method: &Method, route: &str) -> Option<Role> {
     match (method, route) {
         (_, "/healthz" | "/readyz" | "/openapi.json") => None,
         _ if under("/docs") => None,
-        (_, "/v1/models/{id}/recommend" | "/v1/models/{id}/recommend/batch") => Some(Role::Clinical),
+        (_, "/v1/models/{id}/recommend" | "/v1/models/{id}/recommend/batch" | "/metrics")
+        | ("GET", "/v1/models/{id}") => Some(Role::Clinical),
         _ if [
+            "/v1/aliases",
             "/v1/datasets",
             "/v1/simulations",
             "/v1/losses",
@@ -43,13 +45,17 @@ pub async fn authorize(app: &App, headers: &HeaderMap, needed: Role) -> ApiResul
         .ok_or_else(|| unauthorized("Send a key in the header Authorization: Bearer <key>."))?;
     let caller = app
         .directory
-        .caller(secret.trim())
+        .caller(secret.trim(), needed)
         .await?
         .ok_or_else(|| unauthorized("The key is unknown or revoked. An admin can issue another."))?;
     if caller.role < needed {
-        let detail =
-            format!("This route needs the role {needed:?}, and the key has the role {:?}.", caller.role);
+        let detail = format!(
+            "This route needs the role {}, and the key has the role {}.",
+            needed.name(),
+            caller.role.name()
+        );
         return Err(ApiError::new(StatusCode::FORBIDDEN, "forbidden", detail));
     }
+    app.gates.check_rate(caller.key_id)?;
     Ok(caller)
 }

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
+use axum::Extension;
 use axum::extract::{Path, Request, State};
-use axum::http::header::{ACCEPT, CONTENT_TYPE};
+use axum::http::header::{ACCEPT, CONTENT_LENGTH, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use rayon::prelude::*;
 use serde::de::{Deserializer, SeqAccess, Visitor};
@@ -17,9 +18,10 @@ use super::directory::Served;
 use super::error::{ApiError, ApiResult, blocking};
 use super::extract::{self, Query, parse_json, short_text};
 use super::models::ModelPath;
-use super::recommend::Answer;
+use super::recommend::{Answer, Desk};
 use super::spreadsheet;
 use crate::invalid::{Invalid, quoted};
+use crate::store::keys::Caller;
 use crate::table::names::{find_name, suggestion};
 use crate::table::options::{Format, ReadOptions};
 use crate::table::record::{Field, Record};
@@ -28,6 +30,8 @@ use crate::trial::spec::Label;
 
 /// Patients are answered and written out this many at a time, which bounds the memory of a large file.
 const CHUNK: usize = 256;
+/// A larger body counts as an upload.
+const SMALL_BODY: usize = 4 << 20;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -160,14 +164,15 @@ impl<'a> Patients<'a> {
         }
     }
 
-    fn result(&self, served: &Served, index: usize) -> BatchResult {
+    fn result(&self, desk: &mut Desk<'_>, index: usize) -> BatchResult {
+        let served = desk.served;
         let answer = self.record(index).and_then(|mut record| {
             let reference = take_reference(served, &mut record)?;
             let mut exclude = take_exclusions(served, &mut record)?;
             if let Self::Json(_, shared) = self {
                 exclude.extend_from_slice(shared);
             }
-            Answer::new(served, &record, &exclude, reference)
+            desk.answer(&record, &exclude, reference)
         });
         answer.map_or_else(
             |invalid| BatchResult::Refused { error: invalid.at_row(index + 1).into() },
@@ -227,6 +232,7 @@ fn written(first: usize, results: &[BatchResult], as_csv: bool) -> ApiResult<Vec
     responses((status = 200, description = "A result for each patient", content((BatchReply = "application/json"), (String = "text/csv")))))]
 pub async fn batch(
     State(app): State<App>,
+    Extension(caller): Extension<Caller>,
     Path(path): Path<ModelPath>,
     Query(options): Query<ReadOptions>,
     request: Request,
@@ -240,20 +246,34 @@ pub async fn batch(
     let as_csv = accept
         .find("text/csv")
         .is_some_and(|csv| accept.find("application/json").is_none_or(|json| csv < json));
+    let is_small = header(CONTENT_LENGTH).parse().is_ok_and(|length: usize| length <= SMALL_BODY);
+    let permit = (!is_small).then(|| app.gates.upload()).transpose()?;
     let (body, _) = extract::file(request, app.settings.limits().bytes).await?;
-    let parts = blocking(move || {
-        let patients = Patients::read(&app, &served, &body, says_json, &options)?;
+    let shared = app.clone();
+    let ((parts, records), _permit) = blocking(move || {
+        let patients = Patients::read(&shared, &served, &body, says_json, &options)?;
         let part = |chunk: usize| {
-            let rows = chunk * CHUNK..patients.count().min((chunk + 1) * CHUNK);
-            written(
+            let (mut desk, rows) = (
+                Desk::new(&shared, &served, caller),
+                chunk * CHUNK..patients.count().min((chunk + 1) * CHUNK),
+            );
+            let text = written(
                 rows.start,
-                &rows.map(|index| patients.result(&served, index)).collect::<Vec<_>>(),
+                &rows.map(|index| patients.result(&mut desk, index)).collect::<Vec<_>>(),
                 as_csv,
-            )
+            )?;
+            Ok((text, desk.records))
         };
-        (0..patients.count().div_ceil(CHUNK)).into_par_iter().map(part).collect::<ApiResult<Vec<_>>>()
+        Ok((
+            (0..patients.count().div_ceil(CHUNK))
+                .into_par_iter()
+                .map(part)
+                .collect::<ApiResult<(Vec<_>, Vec<_>)>>()?,
+            permit,
+        ))
     })
     .await?;
+    app.recorder.record_apart(&records).await?;
     let (kind, opening, closing) = if as_csv {
         ("text/csv; charset=utf-8", spreadsheet::HEADER, "")
     } else {

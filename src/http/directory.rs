@@ -1,4 +1,4 @@
-//! Keys and models in memory, so that a recommendation needs no query to find them.
+//! Keys, aliases and models in memory, so that a recommendation needs no query to find them.
 
 use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
@@ -8,46 +8,61 @@ use moka::sync::Cache;
 use sqlx::PgPool;
 use uuid::Uuid;
 
+use super::aliases::is_name;
 use super::error::{ApiError, ApiResult};
+use super::metrics::ModelCounters;
 use super::{App, Settings};
 use crate::learn::model::Model;
-use crate::store::keys::{self, Caller, Hash};
-use crate::store::{self, models};
+use crate::store::keys::{self, Caller, Hash, Role};
+use crate::store::{self, aliases, models};
 
 const REFRESH_EVERY: Duration = Duration::from_secs(1);
 /// No key is trusted on older word than this, which bounds how long a revoked one lives.
 const OLDEST: Duration = Duration::from_secs(4);
+/// Without the audit trail, recommendations outlast an outage of the database this long.
+const OLDEST_WITHOUT_AUDIT: Duration = Duration::from_secs(300);
 
 #[derive(Default)]
 struct Snapshot {
     /// When the reading began.
     taken: Option<Instant>,
     callers: HashMap<Hash, Caller>,
+    aliases: HashMap<String, Uuid>,
 }
 
 pub struct Directory {
     pool: PgPool,
     snapshot: RwLock<Snapshot>,
     refreshing: tokio::sync::Mutex<()>,
-    models: Cache<Uuid, (Arc<Model>, usize)>,
+    models: Cache<Uuid, Arc<Served>>,
+    /// How old a snapshot may be for a recommendation.
+    oldest_for_serving: Duration,
 }
 
-#[derive(Clone)]
 pub struct Served {
     pub id: Uuid,
-    pub model: Arc<Model>,
+    pub model: Model,
+    pub counters: ModelCounters,
+    bytes: usize,
 }
 
 pub fn unknown_model() -> ApiError {
-    ApiError::not_found("There is no such model. GET /v1/models lists them.")
+    ApiError::not_found("There is no such model or alias. GET /v1/models lists them.")
 }
 
 impl Directory {
     pub fn new(pool: PgPool, settings: &Settings) -> Self {
-        let weigher = |_: &Uuid, (_, bytes): &(Arc<Model>, usize)| u32::try_from(*bytes).unwrap_or(u32::MAX);
+        let weigher = |_: &Uuid, served: &Arc<Served>| u32::try_from(served.bytes).unwrap_or(u32::MAX);
         let models =
             Cache::builder().max_capacity(u64::from(settings.model_cache_mib) << 20).weigher(weigher).build();
-        Self { pool, snapshot: RwLock::default(), refreshing: tokio::sync::Mutex::default(), models }
+        let oldest_for_serving = if settings.audit { OLDEST } else { OLDEST_WITHOUT_AUDIT };
+        Self {
+            pool,
+            oldest_for_serving,
+            snapshot: RwLock::default(),
+            refreshing: tokio::sync::Mutex::default(),
+            models,
+        }
     }
 
     fn read<T>(&self, look: impl FnOnce(&Snapshot) -> T) -> T {
@@ -64,17 +79,23 @@ impl Directory {
             }
             let taken = Some(Instant::now());
             let callers = keys::active(&self.pool).await?.into_iter().collect();
+            let aliases = aliases::all(&self.pool).await?.into_iter().collect();
             let cached: Vec<Uuid> = self.models.iter().map(|(id, _)| *id).collect();
             models::deleted(&self.pool, &cached).await?.iter().for_each(|id| self.models.invalidate(id));
-            *self.snapshot.write().unwrap_or_else(PoisonError::into_inner) = Snapshot { taken, callers };
+            *self.snapshot.write().unwrap_or_else(PoisonError::into_inner) =
+                Snapshot { taken, callers, aliases };
             Ok(())
         };
         tokio::time::timeout(OLDEST, reading).await.unwrap_or(Err(sqlx::Error::PoolTimedOut))
     }
 
     /// Looks in the snapshot, and in a new one if that is too old or lacks the answer.
-    async fn find<T>(&self, look: impl Fn(&Snapshot) -> Option<T>) -> store::Result<Option<T>> {
-        let is_fresh = |snapshot: &Snapshot| snapshot.taken.is_some_and(|taken| taken.elapsed() < OLDEST);
+    async fn find<T>(
+        &self,
+        oldest: Duration,
+        look: impl Fn(&Snapshot) -> Option<T>,
+    ) -> store::Result<Option<T>> {
+        let is_fresh = |snapshot: &Snapshot| snapshot.taken.is_some_and(|taken| taken.elapsed() < oldest);
         if let Some(found) = self.read(|snapshot| look(snapshot).filter(|_| is_fresh(snapshot))) {
             return Ok(Some(found));
         }
@@ -82,24 +103,40 @@ impl Directory {
         Ok(self.read(look))
     }
 
-    pub async fn caller(&self, secret: &str) -> store::Result<Option<Caller>> {
-        let hash = keys::hash(secret);
-        self.find(|snapshot| snapshot.callers.get(&hash).copied()).await
+    pub async fn caller(&self, secret: &str, needed: Role) -> store::Result<Option<Caller>> {
+        let (hash, oldest) =
+            (keys::hash(secret), if needed == Role::Clinical { self.oldest_for_serving } else { OLDEST });
+        self.find(oldest, |snapshot| snapshot.callers.get(&hash).copied()).await
     }
 
-    pub async fn model_id(&self, id: &str) -> ApiResult<Uuid> {
-        id.parse().map_err(|_| unknown_model())
+    /// From an id or an alias.
+    pub async fn model_id(&self, name: &str) -> ApiResult<Uuid> {
+        match name.parse() {
+            Ok(id) => Ok(id),
+            Err(_) if is_name(name) => self
+                .find(self.oldest_for_serving, |snapshot| snapshot.aliases.get(name).copied())
+                .await?
+                .ok_or_else(unknown_model),
+            Err(_) => Err(unknown_model()),
+        }
     }
 
-    pub async fn model(&self, id: &str) -> ApiResult<Served> {
-        let id = self.model_id(id).await?;
-        if let Some((model, _)) = self.models.get(&id) {
-            return Ok(Served { id, model });
+    pub async fn model(&self, name: &str) -> ApiResult<Arc<Served>> {
+        let id = self.model_id(name).await?;
+        if let Some(served) = self.models.get(&id) {
+            return Ok(served);
         }
         let (model, bytes) = Box::pin(models::load(&self.pool, id)).await?.ok_or_else(unknown_model)?;
-        let model = Arc::new(model);
-        self.models.insert(id, (model.clone(), bytes));
-        Ok(Served { id, model })
+        let served =
+            Arc::new(Served { id, counters: ModelCounters::new(id, &model.rule.arms), model, bytes });
+        self.models.insert(id, served.clone());
+        Ok(served)
+    }
+
+    pub fn aliases_of(&self, id: Uuid) -> Vec<String> {
+        self.read(|snapshot| {
+            snapshot.aliases.iter().filter(|(_, model)| **model == id).map(|(name, _)| name.clone()).collect()
+        })
     }
 
     pub fn forget(&self, id: Uuid) {
@@ -112,6 +149,7 @@ pub async fn keep_fresh(app: App) {
         if let Err(error) = app.directory.refresh().await {
             tracing::warn!(%error, "cannot refresh the keys");
         }
+        app.metrics.run_upkeep();
         tokio::time::sleep(REFRESH_EVERY).await;
     }
 }

@@ -1,5 +1,7 @@
 //! Evaluating a model on another dataset.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::extract::{Path, State};
 use serde::Deserialize;
@@ -29,13 +31,33 @@ pub async fn evaluate(
     Path(path): Path<ModelPath>,
     Input(request): Input<EvaluateRequest>,
 ) -> ApiResult<Json<Validation>> {
-    let model = app.directory.model(&path.id).await?.model;
-    let loaded = inputs::load(&app.pool, request.dataset_id, "dataset_id", &model.columns()).await?;
+    let (served, permit) = (app.directory.model(&path.id).await?, app.gates.dataset().await?);
+    let loaded = inputs::load(
+        &app.pool,
+        request.dataset_id,
+        "dataset_id",
+        &served.model.columns(),
+        app.settings.job_memory(),
+    )
+    .await?;
+    let stopper = CancelOnDrop(Arc::default());
+    let control = stopper.0.clone();
     blocking(move || {
-        model
-            .validate(&loaded.table, &loaded.sha256, &Control::default())?
+        let _permit = permit;
+        served
+            .model
+            .validate(&loaded.table, &loaded.sha256, &control)?
             .map(Json)
-            .map_err(ApiError::internal)
+            .map_err(|cancelled| ApiError::conflict("cancelled", cancelled.to_string()))
     })
     .await
+}
+
+/// Stops the work when its request has gone.
+struct CancelOnDrop(Arc<Control>);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
 }

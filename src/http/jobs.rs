@@ -29,7 +29,7 @@ pub struct WaitQuery {
     wait: Option<f64>,
 }
 
-async fn find(app: &App, id: uuid::Uuid) -> ApiResult<Job> {
+pub async fn find(app: &App, id: uuid::Uuid) -> ApiResult<Job> {
     jobs::get(&app.pool, id)
         .await?
         .ok_or_else(|| ApiError::not_found("There is no such job. GET /v1/jobs lists them."))

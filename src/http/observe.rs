@@ -1,16 +1,16 @@
-//! What happens around every request: its id, its span, the key check and the log line.
+//! What happens around every request: its id, its span, the key check, its time limit and the log line.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use axum::extract::{MatchedPath, Request, State};
 use axum::http::header::X_CONTENT_TYPE_OPTIONS;
-use axum::http::{HeaderName, HeaderValue};
+use axum::http::{HeaderName, HeaderValue, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use tracing::Instrument;
 use uuid::Uuid;
 
-use super::error::{ApiResult, as_problem};
+use super::error::{ApiError, ApiResult, as_problem};
 use super::{App, access};
 use crate::store::keys::Role;
 
@@ -43,6 +43,7 @@ pub async fn around(State(app): State<App>, request: Request, next: Next) -> Res
     let mut response =
         as_problem(admit(&app, needed, request, next).instrument(span.clone()).await.into_response());
     let (status, ms) = (response.status().as_u16(), started.elapsed().as_micros() as f64 / 1000.0);
+    super::metrics::count_request(&method, route, status, ms / 1000.0);
     // Probes and recommendations come too often for a line each.
     if status < 400 && needed < Some(Role::Analyst) {
         tracing::debug!(parent: &span, %method, route, status, ms, "answered");
@@ -59,5 +60,15 @@ async fn admit(app: &App, needed: Option<Role>, mut request: Request, next: Next
         let caller = access::authorize(app, request.headers(), needed).await?;
         request.extensions_mut().insert(caller);
     }
-    Ok(next.run(request).await)
+    let waits = request.method() == Method::GET && request.uri().path().starts_with("/v1/jobs/");
+    let limit =
+        Duration::from_secs(u64::from(app.settings.request_timeout_seconds) + if waits { 60 } else { 0 });
+    let too_slow = |_| {
+        ApiError::new(
+            StatusCode::REQUEST_TIMEOUT,
+            "timeout",
+            "The request took too long. Send less at a time, or raise OWLRX_REQUEST_TIMEOUT_SECONDS.",
+        )
+    };
+    tokio::time::timeout(limit, next.run(request)).await.map_err(too_slow)
 }

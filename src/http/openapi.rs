@@ -9,17 +9,20 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::access::required_role;
 use super::error::{ApiError, PROBLEM_JSON};
+use crate::store::events::Action;
 
 #[derive(OpenApi)]
 #[openapi(
     info(title = "owlrx", description = "Learns from trial data which treatment suits which patient. Not a certified medical device."),
-    components(schemas(ApiError)),
+    components(schemas(ApiError, Action)),
     tags(
         (name = "datasets", description = "Trial data"),
         (name = "fits", description = "Fitting rules, as jobs"),
         (name = "models", description = "Fitted rules"),
         (name = "recommendations", description = "A rule's answers for patients"),
         (name = "theory", description = "The losses, and the bounds on their risk"),
+        (name = "keys", description = "Who may call what"),
+        (name = "audit", description = "What was recommended and changed"),
         (name = "operations", description = "Running the service"),
     )
 )]
@@ -55,8 +58,7 @@ fn complete(operation: &mut Operation, method: &Method, path: &str) {
     operation.operation_id =
         Some(format!("{}_{}", method.as_str().to_lowercase(), words.collect::<Vec<_>>().join("_")));
     if let Some(role) = required_role(method, path) {
-        operation.security =
-            Some(vec![SecurityRequirement::new("key", [format!("{role:?}").to_lowercase()])]);
+        operation.security = Some(vec![SecurityRequirement::new("key", [role.name()])]);
     }
     for (statuses, description) in [
         ("4XX", "The request is at fault; `detail` says how"),

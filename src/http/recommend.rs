@@ -1,8 +1,9 @@
 //! A recommendation for one patient.
 
-use axum::Json;
 use axum::extract::{Path, Request, State};
+use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
@@ -13,7 +14,11 @@ use super::extract::{self, LARGEST_JSON, parse_json, short_text};
 use super::models::ModelPath;
 use crate::invalid::Invalid;
 use crate::learn::recommend::Recommendation;
-use crate::table::record::Record;
+use crate::store::keys::Caller;
+use crate::store::recommendations::{NewRecord, Records};
+use crate::table::names::find_name;
+use crate::table::record::{Field, Record};
+use crate::trial::covariate::Covariate;
 use crate::trial::spec::Label;
 
 #[derive(Deserialize, ToSchema)]
@@ -26,7 +31,7 @@ pub struct RecommendRequest<'a> {
     /// Arms that the patient cannot take.
     #[serde(default)]
     exclude: Vec<Label>,
-    /// The caller's own id for this request.
+    /// The caller's own id for this request, kept in the audit trail.
     #[schema(max_length = 200, example = "visit-1042")]
     reference: Option<String>,
 }
@@ -41,20 +46,84 @@ pub struct Answer {
     pub recommendation: Recommendation,
 }
 
-impl Answer {
-    pub fn new(
-        served: &Served,
+/// Answers patients with one model, and gathers their records for the trail.
+pub struct Desk<'a> {
+    app: &'a App,
+    pub served: &'a Served,
+    caller: Caller,
+    pub records: Records,
+}
+
+impl<'a> Desk<'a> {
+    pub fn new(app: &'a App, served: &'a Served, caller: Caller) -> Self {
+        Self { app, served, caller, records: Records::default() }
+    }
+
+    /// The answer must not be sent before [`Self::records`] are written.
+    pub fn answer(
+        &mut self,
         patient: &Record<'_>,
         exclude: &[Label],
         reference: Option<String>,
-    ) -> Result<Self, Invalid> {
-        Ok(Self {
-            recommendation: served.model.answer(patient, exclude)?,
+    ) -> Result<Answer, Invalid> {
+        let (model, settings) = (&self.served.model, &self.app.settings);
+        let answer = Answer {
+            recommendation: model.answer(patient, exclude)?,
             recommendation_id: Uuid::now_v7(),
-            model_id: served.id,
+            model_id: self.served.id,
             reference,
-        })
+        };
+        let recommendation = &answer.recommendation;
+        self.served.counters.count(recommendation);
+        if settings.audit {
+            let excluded = (!exclude.is_empty()).then(|| {
+                json!(
+                    model
+                        .summary
+                        .arms
+                        .iter()
+                        .filter(|arm| !recommendation.ranking.contains(arm))
+                        .collect::<Vec<_>>()
+                )
+                .to_string()
+            });
+            let covariates = settings
+                .audit_covariates
+                .then(|| used_values(patient, &model.summary.covariates).to_string());
+            self.records.push(&NewRecord {
+                id: answer.recommendation_id,
+                key_id: self.caller.key_id,
+                model_id: answer.model_id,
+                treatment: &recommendation.treatment,
+                score: recommendation.score,
+                warning_codes: &recommendation
+                    .warnings
+                    .iter()
+                    .map(|warning| warning.code.as_str())
+                    .collect::<Vec<_>>()
+                    .join(" "),
+                reference: answer.reference.as_deref(),
+                excluded: excluded.as_deref(),
+                covariates: covariates.as_deref(),
+            });
+        }
+        Ok(answer)
     }
+}
+
+/// The model's covariates as they were sent. Other keys, which may name the patient, are never kept.
+fn used_values(patient: &Record<'_>, covariates: &[Covariate]) -> Value {
+    let value = |field: &Field<'_>| match field {
+        Field::Number(number) => json!(number),
+        Field::Text(text) => json!(text),
+        Field::Bool(value) => json!(value),
+        _ => Value::Null,
+    };
+    patient
+        .0
+        .iter()
+        .filter_map(|(key, field)| Some((covariates[find_name(key, covariates)?].name.clone(), value(field))))
+        .collect()
 }
 
 /// Recommend a treatment for a patient
@@ -62,6 +131,7 @@ impl Answer {
     responses((status = 200, description = "The recommendation", body = Answer)))]
 pub async fn one(
     State(app): State<App>,
+    Extension(caller): Extension<Caller>,
     Path(path): Path<ModelPath>,
     request: Request,
 ) -> ApiResult<Json<Answer>> {
@@ -69,5 +139,8 @@ pub async fn one(
     let body = extract::body(request, LARGEST_JSON).await?;
     let request: RecommendRequest<'_> = parse_json(&body)?;
     request.reference.iter().try_for_each(|reference| short_text("reference", reference))?;
-    Ok(Json(Answer::new(&served, &request.covariates, &request.exclude, request.reference)?))
+    let mut desk = Desk::new(&app, &served, caller);
+    let answer = desk.answer(&request.covariates, &request.exclude, request.reference)?;
+    app.recorder.record(desk.records).await?;
+    Ok(Json(answer))
 }

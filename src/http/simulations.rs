@@ -5,17 +5,18 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use utoipa::ToSchema;
-use uuid::Uuid;
 
 use super::App;
 use super::error::{ApiResult, blocking};
 use super::extract::Input;
+use super::idempotency::{Idempotency, IdempotencyHeader};
 use crate::invalid::Invalid;
-use crate::store::datasets::{self, Dataset, NewDataset};
+use crate::store::datasets::{Dataset, NewDataset};
+use crate::table::options::Limits;
 use crate::trial::simulate::{Example, Simulation};
 
-/// The most values that a simulation may hold: 1,000,000 patients with 20 covariates fit.
-const MOST_CELLS: usize = 25_000_000;
+/// A simulation may hold as many values as the largest upload would at this many bytes each.
+const BYTES_PER_CELL: usize = 10;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -39,7 +40,7 @@ pub struct SimulationRequest {
 }
 
 impl SimulationRequest {
-    fn checked(&self) -> Result<Simulation, Invalid> {
+    fn checked(&self, limits: Limits) -> Result<Simulation, Invalid> {
         let fault = |field: &str, message: String| Err(Invalid::field("invalid_setting", field, message));
         let example = match (Example::numbered(self.example), self.smooth) {
             (None, _) => return fault("example", "example must be 1, 2, 3, 4 or 5.".into()),
@@ -58,7 +59,7 @@ impl SimulationRequest {
         if !(fewest..=1000).contains(&covariates) {
             return fault("m", format!("m must be between {fewest} and 1000 for this example."));
         }
-        let most = (MOST_CELLS / (covariates + 3)).min(2_000_000);
+        let most = (limits.bytes / BYTES_PER_CELL / (covariates + 3)).min(limits.rows);
         if !(1..=most).contains(&self.n) {
             return fault("n", format!("n must be between 1 and {most} with {covariates} covariates."));
         }
@@ -78,17 +79,17 @@ impl SimulationRequest {
 /// Simulate one of the paper's trials
 ///
 /// The dataset has the columns `x1`…, `arm` (−1 or 1), `outcome` (higher is better) and `optimal_arm`.
-#[utoipa::path(post, path = "/v1/simulations", tag = "datasets", request_body = SimulationRequest,
+#[utoipa::path(post, path = "/v1/simulations", tag = "datasets", params(IdempotencyHeader), request_body = SimulationRequest,
     responses((status = 201, description = "The stored dataset", body = Dataset)))]
 pub async fn create(
     State(app): State<App>,
+    idempotency: Idempotency,
     Input(request): Input<SimulationRequest>,
 ) -> ApiResult<(StatusCode, Json<Dataset>)> {
-    let simulation = request.checked()?;
+    let simulation = request.checked(app.settings.limits())?;
     let name = format!("Example {}, seed {}", request.example, request.seed);
-    let new = blocking(move || Ok(NewDataset::simulated(name, simulation.table())?)).await?;
-    let mut transaction = app.pool.begin().await?;
-    let dataset = datasets::insert(&mut transaction, Uuid::now_v7(), new).await?;
-    transaction.commit().await?;
-    Ok((StatusCode::CREATED, Json(dataset)))
+    let permit = app.gates.upload()?;
+    let (new, _permit) =
+        blocking(move || Ok((NewDataset::simulated(name, simulation.table())?, permit))).await?;
+    super::datasets::store(&app, idempotency, new).await
 }

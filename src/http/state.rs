@@ -3,42 +3,15 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
+use metrics_exporter_prometheus::PrometheusHandle;
 use sqlx::PgPool;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
+use super::Settings;
 use super::directory::Directory;
-use crate::table::options::Limits;
-
-#[derive(Debug, Clone, clap::Args)]
-#[command(next_help_heading = "API")]
-pub struct Settings {
-    /// The largest upload, in MiB, also after decompression.
-    #[arg(long, env = "OWLRX_MAX_UPLOAD_MIB", default_value_t = (Limits::DEFAULT.bytes >> 20) as u32, value_parser = clap::value_parser!(u32).range(1..=2000))]
-    pub max_upload_mib: u32,
-    /// The most rows in a file.
-    #[arg(long, env = "OWLRX_MAX_ROWS", default_value_t = Limits::DEFAULT.rows as u32)]
-    pub max_rows: u32,
-    /// The most columns in a file.
-    #[arg(long, env = "OWLRX_MAX_COLUMNS", default_value_t = Limits::DEFAULT.columns as u32)]
-    pub max_columns: u32,
-    /// The most patients in a JSON batch.
-    #[arg(long, env = "OWLRX_MAX_BATCH", default_value_t = 10_000)]
-    pub max_batch: usize,
-    /// Memory for cached models, in MiB.
-    #[arg(long, env = "OWLRX_MODEL_CACHE_MIB", default_value_t = 512)]
-    pub model_cache_mib: u32,
-}
-
-impl Settings {
-    pub fn limits(&self) -> Limits {
-        Limits {
-            bytes: (self.max_upload_mib as usize) << 20,
-            rows: self.max_rows as usize,
-            columns: self.max_columns as usize,
-        }
-    }
-}
+use super::overload::Gates;
+use super::recorder::Recorder;
 
 #[derive(Clone)]
 pub struct App(Arc<Shared>);
@@ -47,6 +20,9 @@ pub struct Shared {
     pub pool: PgPool,
     pub settings: Settings,
     pub(super) directory: Directory,
+    pub(super) gates: Gates,
+    pub(super) recorder: Recorder,
+    pub(super) metrics: PrometheusHandle,
     pub(super) job_ended: Notify,
     pub(super) stopping: CancellationToken,
 }
@@ -60,7 +36,7 @@ impl Deref for App {
 }
 
 impl App {
-    /// Also starts the tasks that keep the caches fresh. They end with the runtime.
+    /// Also starts the tasks that keep the caches fresh and the trail trimmed. They end with the runtime.
     pub async fn start(
         pool: PgPool,
         settings: Settings,
@@ -68,9 +44,21 @@ impl App {
     ) -> anyhow::Result<Self> {
         let directory = Directory::new(pool.clone(), &settings);
         directory.refresh().await?;
-        let app = Self(Arc::new(Shared { pool, settings, directory, job_ended: Notify::new(), stopping }));
+        let (gates, recorder, metrics) =
+            (Gates::new(&settings), Recorder::start(pool.clone()), super::metrics::install()?);
+        let app = Self(Arc::new(Shared {
+            pool,
+            settings,
+            directory,
+            gates,
+            recorder,
+            metrics,
+            job_ended: Notify::new(),
+            stopping,
+        }));
         tokio::spawn(super::directory::keep_fresh(app.clone()));
         tokio::spawn(super::jobs::listen(app.clone()));
+        tokio::spawn(super::audit::keep_trimmed(app.clone()));
         Ok(app)
     }
 }

@@ -6,6 +6,7 @@ use uuid::Uuid;
 use crate::invalid::Invalid;
 use crate::learn::plan::Plan;
 use crate::learn::request::FitRequest;
+use crate::learn::size::check_memory;
 use crate::store::datasets;
 use crate::table::{Table, find_column};
 
@@ -28,6 +29,7 @@ pub async fn load(
     id: Uuid,
     field: &str,
     columns: &[(&str, &str)],
+    memory: f64,
 ) -> Result<Loaded, InputError> {
     let unknown = || {
         Invalid::field(
@@ -51,6 +53,8 @@ pub async fn load(
     Invalid::all(faults)?;
     positions.sort_unstable();
     positions.dedup();
+    // The stored bytes, the table and the trial made from it.
+    check_memory(24.0 * description.n_rows as f64 * positions.len() as f64, memory)?;
     let table = datasets::columns(pool, id, &positions).await?.ok_or_else(unknown)?;
     Ok(Loaded { table, sha256: description.sha256 })
 }
@@ -62,17 +66,17 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub async fn load(pool: &PgPool, request: FitRequest) -> Result<Self, InputError> {
+    pub async fn load(pool: &PgPool, request: FitRequest, memory: f64) -> Result<Self, InputError> {
         let columns = request.design().columns();
-        let training = load(pool, request.dataset_id, "dataset_id", &columns).await?;
+        let training = load(pool, request.dataset_id, "dataset_id", &columns, memory).await?;
         let tuning = match request.tuning_dataset_id() {
             None => None,
-            Some(id) => {
-                Some(load(pool, id, "tuning.dataset_id", &columns).await.map_err(|error| match error {
+            Some(id) => Some(load(pool, id, "tuning.dataset_id", &columns, memory).await.map_err(
+                |error| match error {
                     InputError::Invalid(invalid) => invalid.in_field("tuning.dataset_id").into(),
                     other => other,
-                })?)
-            }
+                },
+            )?),
         };
         Ok(Self { request, training, tuning })
     }

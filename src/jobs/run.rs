@@ -92,7 +92,7 @@ impl Runner {
     }
 
     async fn fit(self: &Arc<Self>, request: FitRequest, control: &Arc<Control>) -> End {
-        let inputs = match Inputs::load(&self.pool, request).await {
+        let inputs = match Inputs::load(&self.pool, request, f64::INFINITY).await {
             Ok(inputs) => inputs,
             Err(InputError::Invalid(invalid)) => return invalid.into(),
             Err(InputError::Store(error)) if is_outage(&error) => return End::Stopped,

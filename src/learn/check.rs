@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::evaluation::Verdict;
 use super::model::Model;
 use super::rule::pairs;
 use super::scorer::Scorer;
@@ -13,11 +14,7 @@ fn require(holds: bool, field: &str, what: &str) -> Result<(), Invalid> {
     if holds {
         Ok(())
     } else {
-        Err(Invalid::field(
-            "invalid_model",
-            field,
-            format!("In {field}, {what}. Export the model again, and do not edit it."),
-        ))
+        Err(Invalid::field("invalid_model", field, format!("In {field}, {what}. Export the model again.")))
     }
 }
 
@@ -30,7 +27,7 @@ fn finite<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
 }
 
 impl Model {
-    pub(crate) fn check(&self) -> Result<(), Invalid> {
+    pub fn check(&self) -> Result<(), Invalid> {
         let (summary, rule) = (&self.summary, &self.rule);
         require(
             (2..=8).contains(&rule.arms.len()) && distinct(rule.arms.iter()),
@@ -68,6 +65,25 @@ impl Model {
             "rule.support",
             "the sizes do not match the features",
         )?;
+        if let Some(evaluation) = &summary.evaluation {
+            let mut labels = evaluation
+                .arms
+                .keys()
+                .chain([&evaluation.best_single_arm])
+                .chain(evaluation.quintiles.iter().flat_map(|group| [&group.arm, &group.versus]));
+            let is_whole = evaluation.arms.len() == rule.arms.len()
+                && evaluation.quintiles.len() == 5 * rule.contrasts.len();
+            require(
+                is_whole && labels.all(|label| rule.arms.contains(label)),
+                "summary.evaluation",
+                "the arms differ from the rule's",
+            )?;
+            require(
+                evaluation.verdict == Verdict::NoEvidence || evaluation.gain.lower > 0.0,
+                "summary.evaluation",
+                "the verdict does not follow from the gain",
+            )?;
+        }
         require(summary.solver.objective.is_finite(), "summary.solver", "the objective is not finite")
     }
 }

@@ -83,6 +83,17 @@ impl Grid {
         self.bandwidths.len().saturating_mul(self.lambdas.len()).saturating_mul(self.losses.len())
     }
 
+    /// About how many numbers a fit to `pair` patients holds at once, beyond the encoded trial.
+    pub fn numbers_held(&self, pair: usize, width: usize, threads: usize) -> f64 {
+        let (pair, width) = (pair as f64, width as f64);
+        // Each thread has half a matrix of distances and half one of kernel values.
+        let kernels = if self.kernel.is_some() { pair * pair } else { 0.0 };
+        threads as f64
+            * (kernels
+                + 4.0 * width * (width + pair)
+                + pair * (40 + 2 * self.lambdas.len() * self.losses.len()) as f64)
+    }
+
     /// Every candidate: by bandwidth, then λ, then σ.
     pub fn cells(&self) -> Vec<Cell> {
         let at_bandwidth = |&bandwidth| {

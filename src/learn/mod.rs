@@ -6,6 +6,7 @@ pub mod control;
 mod describe;
 pub mod estimate;
 pub mod evaluation;
+mod export;
 pub mod grid;
 pub mod importance;
 mod labels;
@@ -19,6 +20,7 @@ pub mod recommend;
 pub mod request;
 pub mod rule;
 mod scorer;
+pub mod size;
 mod support;
 mod sweep;
 #[cfg(test)]

@@ -20,13 +20,12 @@ use crate::trial::covariate::Covariate;
 /// Raise this, and keep reading the older forms, whenever the stored JSON changes its meaning.
 pub const FORMAT_VERSION: u32 = 1;
 
-/// A fitted treatment rule. It serializes to the JSON in which models are stored.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Model {
-    pub(crate) format_version: u32,
-    pub(crate) summary: Summary,
-    pub(crate) rule: Rule,
+    pub format_version: u32,
+    pub summary: Summary,
+    pub rule: Rule,
 }
 
 /// What a model is and how well it does. It holds no patient's row.

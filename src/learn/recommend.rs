@@ -34,7 +34,7 @@ pub struct Recommendation {
 
 impl Model {
     /// The arms that are left, as places in the rule.
-    pub(crate) fn allowed_arms(&self, exclude: &[Label]) -> Result<Vec<usize>, Invalid> {
+    pub fn allowed_arms(&self, exclude: &[Label]) -> Result<Vec<usize>, Invalid> {
         let arms = &self.rule.arms;
         let unknown = |label: &Label| {
             Invalid::field(
@@ -56,7 +56,7 @@ impl Model {
     }
 
     /// The arms whose comparison is the reported score, the favoured one first.
-    pub(crate) fn scored_arms(&self, ranking: &[usize]) -> Option<(usize, usize)> {
+    pub fn scored_arms(&self, ranking: &[usize]) -> Option<(usize, usize)> {
         if self.rule.arms.len() == 2 {
             let second = usize::from(self.summary.arms[1] == self.rule.arms[1]);
             return Some((second, 1 - second));
@@ -64,7 +64,7 @@ impl Model {
         ranking.get(1).map(|next| (ranking[0], *next))
     }
 
-    pub(crate) fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
+    pub fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
         let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
         let (rule, evaluation) = (&self.rule, self.summary.evaluation.as_ref());
         let (mut scores, mut workspace) = (vec![0.0; rule.contrasts.len()], rule.workspace());

@@ -9,7 +9,7 @@ use crate::invalid::Invalid;
 use crate::numeric::kernel::Kernel;
 use crate::trial::spec::{Design, Outcome, Treatment};
 
-/// What to fit. Build one by deserializing the JSON of `POST /v1/fits`.
+/// What to fit.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(examples(json!({
@@ -20,25 +20,25 @@ use crate::trial::spec::{Design, Outcome, Treatment};
     "seed": 1
 })))]
 pub struct FitRequest {
-    pub(crate) dataset_id: Uuid,
-    pub(crate) treatment: Treatment,
-    pub(crate) outcome: Outcome,
+    pub dataset_id: Uuid,
+    pub treatment: Treatment,
+    pub outcome: Outcome,
     /// Columns measured before treatment. Required: "all the rest" would take in later ones.
-    pub(crate) covariates: Vec<String>,
+    pub covariates: Vec<String>,
     /// Covariates whose numbers are codes for categories.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) categorical: Vec<String>,
+    pub categorical: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) learner: Option<LearnerSpec>,
+    pub learner: Option<LearnerSpec>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) tuning: Option<TuningSpec>,
+    pub tuning: Option<TuningSpec>,
     /// Whether to cross-validate the whole procedure.
     #[serde(default = "yes")]
     #[schema(default = true)]
-    pub(crate) evaluate: bool,
+    pub evaluate: bool,
     /// The same data, request and seed give the same model.
     #[serde(default)]
-    pub(crate) seed: u64,
+    pub seed: u64,
 }
 
 fn yes() -> bool {
@@ -46,7 +46,7 @@ fn yes() -> bool {
 }
 
 impl FitRequest {
-    pub(crate) fn design(&self) -> Design<'_> {
+    pub fn design(&self) -> Design<'_> {
         Design {
             treatment: &self.treatment,
             outcome: &self.outcome,
@@ -56,11 +56,11 @@ impl FitRequest {
         }
     }
 
-    pub(crate) fn dataset_ids(&self) -> Vec<Uuid> {
+    pub fn dataset_ids(&self) -> Vec<Uuid> {
         [self.dataset_id].into_iter().chain(self.tuning_dataset_id()).collect()
     }
 
-    pub(crate) fn tuning_dataset_id(&self) -> Option<Uuid> {
+    pub fn tuning_dataset_id(&self) -> Option<Uuid> {
         self.tuning.as_ref().and_then(|tuning| tuning.dataset_id)
     }
 }

@@ -28,7 +28,7 @@ pub struct Validation {
 
 impl Model {
     /// The request's design, with only the covariates that the model kept.
-    pub(crate) fn columns(&self) -> Vec<(&'static str, &str)> {
+    pub fn columns(&self) -> Vec<(&'static str, &str)> {
         let mut columns =
             Design { covariates: &[], categorical: &[], ..self.summary.request.design() }.columns();
         columns
@@ -36,7 +36,7 @@ impl Model {
         columns
     }
 
-    pub(crate) fn validate(
+    pub fn validate(
         &self,
         table: &Table,
         data_sha256: &str,

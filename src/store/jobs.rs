@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
-use sqlx::{PgConnection, PgPool};
+use sqlx::{PgConnection, PgExecutor, PgPool};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
@@ -114,6 +114,26 @@ pub async fn list(pool: &PgPool, window: Window) -> Result<Vec<Job>> {
     query.bind(window.before).bind(window.limit).fetch_all(pool).await?.into_iter().map(from_row).collect()
 }
 
+pub async fn queued(executor: impl PgExecutor<'_>) -> Result<i64> {
+    sqlx::query_scalar("SELECT count(*) FROM jobs WHERE status = 'queued'").fetch_one(executor).await
+}
+
+/// Makes others who add jobs wait for this transaction, so that the queue's bound is exact.
+pub async fn lock_queue(connection: &mut PgConnection) -> Result<()> {
+    sqlx::query("SELECT pg_advisory_xact_lock($1)")
+        .bind(super::MIGRATION_LOCK + 1)
+        .execute(connection)
+        .await
+        .map(drop)
+}
+
+/// For each status, how many jobs have it and how many seconds they ran.
+pub async fn totals(pool: &PgPool) -> Result<Vec<(String, i64, f64)>> {
+    sqlx::query_as(
+        "SELECT status, count(id), coalesce(extract(epoch FROM sum(seen_at - started_at)), 0)::float8
+         FROM unnest(ARRAY['queued', 'running', 'succeeded', 'failed', 'cancelled']) AS status LEFT JOIN jobs USING (status) GROUP BY status").fetch_all(pool).await
+}
+
 /// An unfinished job that needs the dataset, if there is one.
 pub async fn using(connection: &mut PgConnection, dataset_id: Uuid) -> Result<Option<Uuid>> {
     let query = sqlx::query_scalar(
@@ -141,7 +161,7 @@ pub async fn has_crashed(pool: &PgPool, id: Uuid) -> Result<bool> {
 /// `None` unless the job is still queued.
 pub async fn claim(pool: &PgPool, id: Uuid) -> Result<Option<(Claim, Result<FitRequest>)>> {
     let query = sqlx::query_as(
-        "UPDATE jobs SET status = 'running', attempt = attempt + 1, seen_at = now() WHERE id = $1 AND status = 'queued' RETURNING attempt, request",
+        "UPDATE jobs SET status = 'running', attempt = attempt + 1, started_at = now(), seen_at = now() WHERE id = $1 AND status = 'queued' RETURNING attempt, request",
     );
     let row: Option<(i32, String)> = query.bind(id).fetch_optional(pool).await?;
     Ok(row.map(|(attempt, request)| (Claim { id, attempt }, from_json(&request))))
@@ -165,7 +185,7 @@ pub async fn finish(
 ) -> Result<()> {
     let model_id = outcome.is_ok().then(Uuid::now_v7);
     let mut transaction = pool.begin().await?;
-    let ended = sqlx::query("UPDATE jobs SET status = $3, progress = $4, model_id = $5, error = $6 WHERE id = $1 AND attempt = $2 AND status = 'running' RETURNING pg_notify($7, '')")
+    let ended = sqlx::query("UPDATE jobs SET status = $3, progress = $4, model_id = $5, error = $6, seen_at = now() WHERE id = $1 AND attempt = $2 AND status = 'running' RETURNING pg_notify($7, '')")
         .bind(claim.id)
         .bind(claim.attempt)
         .bind(if outcome.is_ok() { Status::Succeeded } else { Status::Failed })

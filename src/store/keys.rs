@@ -7,7 +7,8 @@ use sqlx::{PgConnection, PgPool};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::Result;
+use super::events::{self, Action};
+use super::{Result, Window};
 
 pub type Hash = [u8; 32];
 
@@ -32,6 +33,12 @@ pub enum Role {
     Clinical,
     Analyst,
     Admin,
+}
+
+impl Role {
+    pub fn name(self) -> &'static str {
+        ["clinical", "analyst", "admin"][self as usize]
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, sqlx::Type)]
@@ -75,6 +82,7 @@ pub async fn insert(
     role: Role,
     origin: Origin,
     secret: &str,
+    by: Option<Uuid>,
 ) -> Result<Option<Key>> {
     let query = sqlx::query_as(
         "INSERT INTO keys (id, name, role, origin, sha256) VALUES ($1, $2, $3, $4, $5) ON CONFLICT (sha256) DO NOTHING RETURNING *",
@@ -83,11 +91,15 @@ pub async fn insert(
     let Some(key): Option<Key> = query.fetch_optional(&mut *connection).await? else {
         return Ok(None);
     };
+    events::record(connection, by, Action::KeyCreated, key.id, Some(role.name().into())).await?;
     if origin != Origin::Issued {
-        let query = sqlx::query(
-            "UPDATE keys SET revoked_at = now() WHERE origin = $1 AND id <> $2 AND revoked_at IS NULL",
+        let query = sqlx::query_scalar(
+            "UPDATE keys SET revoked_at = now() WHERE origin = $1 AND id <> $2 AND revoked_at IS NULL RETURNING id",
         );
-        query.bind(origin).bind(key.id).execute(connection).await?;
+        let replaced: Vec<Uuid> = query.bind(origin).bind(key.id).fetch_all(&mut *connection).await?;
+        for id in replaced {
+            events::record(connection, by, Action::KeyRevoked, id, None).await?;
+        }
     }
     Ok(Some(key))
 }
@@ -98,13 +110,20 @@ pub async fn ensure_admin(pool: &PgPool, configured: Option<&str>) -> Result<Opt
     sqlx::query("LOCK TABLE keys IN SHARE ROW EXCLUSIVE MODE").execute(&mut *transaction).await?;
     let mut generated = None;
     if let Some(secret) = configured {
-        insert(&mut transaction, "OWLRX_ADMIN_KEY", Role::Admin, Origin::Environment, secret).await?;
+        insert(&mut transaction, "OWLRX_ADMIN_KEY", Role::Admin, Origin::Environment, secret, None).await?;
     } else if sqlx::query_scalar("SELECT NOT EXISTS (SELECT FROM keys WHERE role = 'admin')")
         .fetch_one(&mut *transaction)
         .await?
     {
-        insert(&mut transaction, "first admin", Role::Admin, Origin::Issued, generated.insert(generate()))
-            .await?;
+        insert(
+            &mut transaction,
+            "first admin",
+            Role::Admin,
+            Origin::Issued,
+            generated.insert(generate()),
+            None,
+        )
+        .await?;
     }
     transaction.commit().await?;
     Ok(generated)
@@ -115,4 +134,39 @@ pub async fn active(pool: &PgPool) -> Result<Vec<(Hash, Caller)>> {
     let rows: Vec<(Hash, Uuid, Role)> =
         sqlx::query_as("SELECT sha256, id, role FROM keys WHERE revoked_at IS NULL").fetch_all(pool).await?;
     Ok(rows.into_iter().map(|(hash, key_id, role)| (hash, Caller { key_id, role })).collect())
+}
+
+/// A new key and its secret.
+pub async fn issue(pool: &PgPool, name: &str, role: Role, by: Option<Uuid>) -> Result<(Key, String)> {
+    let (secret, mut transaction) = (generate(), pool.begin().await?);
+    let key = insert(&mut transaction, name, role, Origin::Issued, &secret, by)
+        .await?
+        .ok_or(sqlx::Error::RowNotFound)?;
+    transaction.commit().await.map(|()| (key, secret))
+}
+
+pub async fn list(pool: &PgPool, window: Window) -> Result<Vec<Key>> {
+    sqlx::query_as("SELECT * FROM keys WHERE id < $1 ORDER BY id DESC LIMIT $2")
+        .bind(window.before)
+        .bind(window.limit)
+        .fetch_all(pool)
+        .await
+}
+
+/// False if there is no such key.
+pub async fn revoke(pool: &PgPool, id: Uuid, by: Option<Uuid>) -> Result<bool> {
+    let mut transaction = pool.begin().await?;
+    let is_active: Option<bool> =
+        sqlx::query_scalar("SELECT revoked_at IS NULL FROM keys WHERE id = $1 FOR UPDATE")
+            .bind(id)
+            .fetch_optional(&mut *transaction)
+            .await?;
+    if is_active == Some(true) {
+        sqlx::query("UPDATE keys SET revoked_at = now() WHERE id = $1")
+            .bind(id)
+            .execute(&mut *transaction)
+            .await?;
+        events::record(&mut transaction, by, Action::KeyRevoked, id, None).await?;
+    }
+    transaction.commit().await.map(|()| is_active.is_some())
 }

@@ -1,11 +1,15 @@
 //! All SQL, a file for each table, and the private Postgres.
 
+pub mod aliases;
 pub mod datasets;
+pub mod events;
+pub mod idempotency;
 pub mod jobs;
 pub mod keys;
 pub mod models;
 pub mod private;
 pub mod queue;
+pub mod recommendations;
 
 use std::time::Duration;
 
@@ -20,6 +24,9 @@ pub type Result<T> = sqlx::Result<T>;
 /// Any number will do, as long as every replica takes the same one. This spells "owlrx".
 const MIGRATION_LOCK: i64 = 0x6f_776c_7278;
 
+/// "Recorded before it is answered" must hold even where the server's default is to commit lazily.
+const DURABLE: &str = "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
+
 /// Connects, and brings the schema up to date. Replicas that start together take turns.
 pub async fn open(options: PgConnectOptions, connections: u32) -> anyhow::Result<PgPool> {
     let options = options.disable_statement_logging();
@@ -30,6 +37,9 @@ pub async fn open(options: PgConnectOptions, connections: u32) -> anyhow::Result
     let pool = PgPoolOptions::new()
         .max_connections(connections)
         .acquire_timeout(Duration::from_secs(3))
+        .after_connect(|connection, _| {
+            Box::pin(async { sqlx::query(DURABLE).execute(connection).await.map(drop) })
+        })
         .connect_lazy_with(options);
     queue::migrate(&pool).await?;
     connection.close().await?;
@@ -57,6 +67,11 @@ pub fn is_outage(error: &sqlx::Error) -> bool {
 pub struct Window {
     pub before: Uuid,
     pub limit: i64,
+}
+
+/// The least id that can be made at this time.
+fn first_id_at(time: chrono::DateTime<chrono::Utc>) -> Uuid {
+    Uuid::from_u128((time.timestamp_millis().clamp(0, (1 << 48) - 1) as u128) << 80)
 }
 
 fn to_json(value: &impl Serialize) -> Result<String> {

@@ -76,6 +76,14 @@ pub async fn get(pool: &PgPool, id: Uuid) -> Result<Option<ModelRecord>> {
     row.map(from_row).transpose()
 }
 
+/// Also keeps the model from being deleted until the transaction ends.
+pub async fn hold(connection: &mut PgConnection, id: Uuid) -> Result<Option<ModelRecord>> {
+    let query = sqlx::query_as(
+        "SELECT id, created_at, format_version, summary FROM models WHERE id = $1 FOR KEY SHARE",
+    );
+    query.bind(id).fetch_optional(connection).await?.map(from_row).transpose()
+}
+
 pub async fn list(pool: &PgPool, window: Window) -> Result<Vec<ModelRecord>> {
     let query = sqlx::query_as(
         "SELECT id, created_at, format_version, summary FROM models WHERE id < $1 ORDER BY id DESC LIMIT $2",

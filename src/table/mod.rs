@@ -34,7 +34,7 @@ use record::{Field, Record};
 /// Named columns of equal length.
 #[derive(Debug, Clone)]
 pub struct Table {
-    pub(crate) columns: Vec<Column>,
+    pub columns: Vec<Column>,
 }
 
 impl Table {
@@ -42,12 +42,12 @@ impl Table {
         self.columns.first().map_or(0, Column::rows)
     }
 
-    pub(crate) fn names(&self) -> Vec<&str> {
+    pub fn names(&self) -> Vec<&str> {
         self.columns.iter().map(|column| column.name.as_str()).collect()
     }
 
     /// A row as a patient.
-    pub(crate) fn record(&self, row: usize) -> Record<'_> {
+    pub fn record(&self, row: usize) -> Record<'_> {
         let fields = self.columns.iter().map(|column| {
             let text = match &column.values {
                 Values::Numbers(numbers) if !numbers.values[row].is_nan() => {
@@ -62,7 +62,7 @@ impl Table {
     }
 
     /// The column that the request's `field` names.
-    pub(crate) fn column(&self, name: &str, field: &str) -> Result<&Column, Invalid> {
+    pub fn column(&self, name: &str, field: &str) -> Result<&Column, Invalid> {
         Ok(&self.columns[find_column(name, field, &self.names())?])
     }
 }

@@ -6,7 +6,7 @@ use super::Table;
 use super::column::Values;
 
 impl Table {
-    pub(crate) fn to_csv(&self) -> std::io::Result<Vec<u8>> {
+    pub fn to_csv(&self) -> std::io::Result<Vec<u8>> {
         let mut writer = csv::Writer::from_writer(Vec::new());
         writer.write_record(self.names())?;
         let mut number = String::new();

@@ -1,16 +1,21 @@
 //! Tests through HTTP, against the real binary and a throwaway Postgres.
 
+mod access;
+mod audit;
 mod auto;
 mod datasets;
 mod designs;
+mod faults;
 mod files;
 mod fits;
 mod jobs;
 mod lifecycle;
 mod openapi;
+mod overload;
 mod paper;
 mod patients;
 mod recommendations;
 mod reference;
+mod releases;
 mod support;
 mod trials;

@@ -13,7 +13,7 @@ use crate::numeric::linalg::Matrix;
 use crate::numeric::newton::{Logistic, LogisticFit};
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::solve::{Cancelled, Effort};
-use crate::numeric::stats::{mean, position_of_max, standard_deviation};
+use crate::numeric::stats::{mean, pick, position_of_max, random, sample, standard_deviation};
 
 /// Multiples of the λ that the amplitudes imply. A strong effect saturates the loss, and wants less.
 const PENALTIES: [f64; 4] = [2.0, 0.6, 0.2, 0.06];
@@ -23,6 +23,8 @@ const FLATTERY: f64 = 0.5;
 const TEMPER: f64 = 0.6;
 /// A candidate with less than this share of the best one's weight is left out, and its covariates with it.
 const LEAST_WEIGHT: f64 = 0.15;
+/// The features of a refit take at most 2.4 GB; past that, it uses fewer patients.
+pub const MOST_REFITTED_NUMBERS: usize = 300_000_000;
 
 pub struct Candidate {
     pub kind: usize,
@@ -43,7 +45,7 @@ pub fn fit(
 ) -> Result<Vec<Candidate>, Cancelled> {
     let rows = x.nrows() as f64;
     let path = |(index, kind): (usize, &Kind)| {
-        let features = kind.features(x);
+        let features = kind.features(x, &(0..x.nrows()).collect::<Vec<_>>());
         let logistic =
             Logistic { features: &features, labels: &signal.labels, weights: &signal.weights, effort };
         let mut path: Vec<Candidate> = Vec::new();
@@ -96,13 +98,16 @@ pub fn refit(
         .chunk_by_mut(|a, b| a.kind == b.kind)
         .filter(|own| own.iter().any(|candidate| candidate.weight > 0.0))
     {
-        let features = kinds[own[0].kind].features(x);
-        let logistic =
-            Logistic { features: &features, labels: &signal.labels, weights: &signal.weights, effort };
+        let kind = &kinds[own[0].kind];
+        let rows =
+            sample(x.nrows(), MOST_REFITTED_NUMBERS / kind.width(), &mut random(0, "refitted patients"));
+        let (features, labels, weights) =
+            (kind.features(x, &rows), pick(&signal.labels, &rows), pick(&signal.weights, &rows));
+        let logistic = Logistic { features: &features, labels: &labels, weights: &weights, effort };
         let mut start: Option<Vec<f64>> = None;
         for candidate in own.iter_mut().filter(|candidate| candidate.weight > 0.0) {
             candidate.fit = logistic.fit(
-                candidate.penalty / x.nrows() as f64,
+                candidate.penalty / rows.len() as f64,
                 start.as_ref().unwrap_or(&candidate.fit.coefficients),
             )?;
             start = Some(candidate.fit.coefficients.clone());

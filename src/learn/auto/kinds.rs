@@ -85,11 +85,15 @@ fn widened(kept: &Kept, factor: f64, features: &Features) -> Kept {
 }
 
 impl Kind {
-    /// A one, then each term's columns at its amplitude.
-    pub fn features(&self, x: &Matrix) -> Matrix {
-        let width = 1 + self.terms.iter().map(|kept| kept.term.width()).sum::<usize>();
-        build_blocks(x.nrows(), width, 1024, |first, out| {
-            let x = x.pick_rows(&(first..first + out.len() / width).collect::<Vec<_>>());
+    pub fn width(&self) -> usize {
+        1 + self.terms.iter().map(|kept| kept.term.width()).sum::<usize>()
+    }
+
+    /// For these rows of `x`: a one, then each term's columns at its amplitude.
+    pub fn features(&self, x: &Matrix, rows: &[usize]) -> Matrix {
+        let width = self.width();
+        build_blocks(rows.len(), width, 1024, |first, out| {
+            let x = x.pick_rows(&rows[first..first + out.len() / width]);
             out.iter_mut().step_by(width).for_each(|one| *one = 1.0);
             let mut start = 1;
             for Kept { term, amplitude, .. } in &self.terms {

@@ -51,6 +51,17 @@ pub fn steps(arms: usize) -> usize {
     STEPS_PER_PAIR * pairs(arms).len()
 }
 
+/// About how many numbers a fit holds at once, beyond the encoded trial.
+pub fn numbers_held(pair: usize, width: usize, pairs_at_once: usize) -> f64 {
+    let searched = pair.min(SEARCHED_PATIENTS) * (4 * width + 2500);
+    let refitted = if pair > SEARCHED_PATIENTS {
+        (pair * (600 + width)).min(candidates::MOST_REFITTED_NUMBERS)
+    } else {
+        0
+    };
+    (pairs_at_once * searched.max(refitted)) as f64
+}
+
 pub fn fit(trial: &Trial, seed: u64, control: &Control) -> Result<Fitted, Cancelled> {
     let encoding = Encoding::learn(trial, true);
     let x = encoding.encode(&trial.values);

@@ -46,6 +46,12 @@ impl Client {
         Self { base: self.base.clone(), key: key.map(String::from) }
     }
 
+    /// A client with a new key of this role, and the key as it was issued.
+    pub fn with_role(&self, role: &str) -> (Self, Value) {
+        let issued = self.post("/v1/keys", &json!({"name": role, "role": role})).expect(201);
+        (self.with_key(Some(text(&issued["key"]))), issued)
+    }
+
     pub fn try_send(
         &self,
         method: &str,

@@ -1,6 +1,7 @@
 //! A running owlrx, and builders for the data and requests that tests send it.
 
 mod client;
+mod database;
 mod process;
 
 use std::ops::Deref;
@@ -57,15 +58,6 @@ impl TestApp {
         let mut command = owlrx(subcommand);
         command.env("DATABASE_URL", self.database_url());
         command
-    }
-
-    pub fn sql(&self, statements: &str) {
-        let run = async {
-            let mut connection =
-                <sqlx::PgConnection as sqlx::Connection>::connect(&self.database_url()).await?;
-            sqlx::raw_sql(sqlx::AssertSqlSafe(statements)).execute(&mut connection).await
-        };
-        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(run).unwrap();
     }
 }
 

@@ -9,7 +9,8 @@ use super::{ADMIN_KEY, Client, eventually};
 
 /// The binary, deaf to the settings of whoever runs the tests.
 pub fn owlrx(subcommand: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_owlrx"));
+    let mut command =
+        Command::new(std::env::var("OWLRX_BINARY").unwrap_or(env!("CARGO_BIN_EXE_owlrx").into()));
     for (name, _) in
         std::env::vars().filter(|(name, _)| name.starts_with("OWLRX_") && name != "OWLRX_POSTGRES_BIN")
     {

@@ -1,0 +1,56 @@
+//! `keys`: managing keys from the command line, which needs the database and no key.
+
+use anyhow::{Result, ensure};
+use uuid::Uuid;
+
+use super::database::DatabaseArguments;
+use super::say;
+use crate::store::Window;
+use crate::store::keys::{self, Role};
+
+#[derive(clap::Args)]
+pub struct KeysArguments {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    database: DatabaseArguments,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Issue a key, and print it. It is shown only this once.
+    Create {
+        #[arg(long, env = "OWLRX_NAME")]
+        name: String,
+        #[arg(long, env = "OWLRX_ROLE")]
+        role: Role,
+    },
+    /// Print each key's id, role, state and name.
+    List,
+    /// Revoke a key by its id.
+    Revoke { id: Uuid },
+}
+
+pub async fn run(arguments: KeysArguments) -> Result<()> {
+    let database = arguments.database.open(true).await?;
+    match arguments.action {
+        Action::Create { name, role } => say(keys::issue(&database.pool, &name, role, None).await?.1),
+        Action::List => {
+            for key in keys::list(&database.pool, Window { before: Uuid::max(), limit: i64::MAX }).await? {
+                let state = if key.revoked_at.is_some() { "revoked" } else { "active" };
+                say(format_args!(
+                    "{}  {:8}  {state:7}  {}",
+                    key.id,
+                    key.role.name(),
+                    key.name.escape_debug()
+                ));
+            }
+        }
+        Action::Revoke { id } => ensure!(
+            keys::revoke(&database.pool, id, None).await?,
+            "there is no key {id}; `owlrx keys list` shows them"
+        ),
+    }
+    database.close().await;
+    Ok(())
+}

@@ -1,0 +1,73 @@
+//! Prometheus metrics. Those of jobs come from the database, so they cover every worker.
+
+use axum::extract::State;
+use axum::http::Method;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
+use metrics::{Counter, counter, gauge, histogram};
+use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
+use uuid::Uuid;
+
+use super::App;
+use crate::learn::recommend::Recommendation;
+use crate::store::jobs;
+
+const LATENCY_BUCKETS: [f64; 12] =
+    [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.0, 10.0, 60.0];
+
+pub fn install() -> anyhow::Result<PrometheusHandle> {
+    Ok(PrometheusBuilder::new().set_buckets(&LATENCY_BUCKETS)?.install_recorder()?)
+}
+
+pub fn count_request(method: &Method, route: &str, status: u16, seconds: f64) {
+    // Anyone can invent methods, and each label takes memory.
+    let method =
+        ["GET", "POST", "PUT", "DELETE"].into_iter().find(|known| method == *known).unwrap_or("other");
+    counter!("owlrx_requests_total", "method" => method, "route" => route.to_owned(), "status" => status.to_string()).increment(1);
+    histogram!("owlrx_request_duration_seconds", "route" => route.to_owned()).record(seconds);
+}
+
+/// One model's counters, looked up once.
+pub struct ModelCounters {
+    arms: Vec<(String, Counter)>,
+    out_of_range: Counter,
+}
+
+impl ModelCounters {
+    pub fn new(id: Uuid, arms: &[String]) -> Self {
+        // The exporter takes a backslash for an escape.
+        let of_arm = |arm: &String| counter!("owlrx_recommendations_total", "model" => id.to_string(), "arm" => arm.replace('\\', "\\\\"));
+        Self {
+            arms: arms.iter().map(|arm| (arm.clone(), of_arm(arm))).collect(),
+            out_of_range: counter!("owlrx_out_of_range_patients_total", "model" => id.to_string()),
+        }
+    }
+
+    pub fn count(&self, recommendation: &Recommendation) {
+        self.arms
+            .iter()
+            .filter(|(arm, _)| *arm == recommendation.treatment)
+            .for_each(|(_, counter)| counter.increment(1));
+        if recommendation.warnings.iter().any(|warning| warning.code == "out_of_range") {
+            self.out_of_range.increment(1);
+        }
+    }
+}
+
+/// Get Prometheus metrics
+#[utoipa::path(get, path = "/metrics", tag = "operations",
+    responses((status = 200, description = "The text exposition format", body = String, content_type = "text/plain")))]
+pub async fn get(State(app): State<App>) -> impl IntoResponse {
+    let totals = jobs::totals(&app.pool).await;
+    gauge!("owlrx_database_up").set(f64::from(totals.is_ok()));
+    for (status, count, seconds) in totals.unwrap_or_default() {
+        match status.as_str() {
+            "queued" | "running" => gauge!("owlrx_queue_jobs", "status" => status).set(count as f64),
+            _ => {
+                counter!("owlrx_fits_total", "status" => status.clone()).absolute(count.cast_unsigned());
+                counter!("owlrx_fit_seconds_total", "status" => status).absolute(seconds as u64);
+            }
+        }
+    }
+    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], app.metrics.render())
+}

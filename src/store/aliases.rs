@@ -1,0 +1,66 @@
+//! Names for models, and where each has pointed.
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use sqlx::{PgConnection, PgExecutor, PgPool};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::Result;
+use super::events::{self, Action};
+
+#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+#[schema(as = AliasMove)]
+pub struct Move {
+    pub moved_at: DateTime<Utc>,
+    /// Null where the alias was deleted.
+    pub model_id: Option<Uuid>,
+    pub key_id: Uuid,
+    pub forced: bool,
+}
+
+/// Every alias with its model, by name.
+pub async fn all(pool: &PgPool) -> Result<Vec<(String, Uuid)>> {
+    sqlx::query_as("SELECT name, model_id FROM aliases ORDER BY name").fetch_all(pool).await
+}
+
+/// Newest first.
+pub async fn history(executor: impl PgExecutor<'_>, name: &str) -> Result<Vec<Move>> {
+    sqlx::query_as("SELECT * FROM alias_moves WHERE name = $1 ORDER BY position DESC")
+        .bind(name)
+        .fetch_all(executor)
+        .await
+}
+
+/// Makes other changes to aliases wait for this transaction, and says where the alias points now.
+pub async fn lock(connection: &mut PgConnection, name: &str) -> Result<Option<Uuid>> {
+    sqlx::query("LOCK TABLE aliases IN SHARE ROW EXCLUSIVE MODE").execute(&mut *connection).await?;
+    sqlx::query_scalar("SELECT model_id FROM aliases WHERE name = $1")
+        .bind(name)
+        .fetch_optional(connection)
+        .await
+}
+
+/// Points a locked alias at a model, or with `None` deletes it.
+pub async fn point(
+    connection: &mut PgConnection,
+    name: &str,
+    model_id: Option<Uuid>,
+    key_id: Uuid,
+    forced: bool,
+) -> Result<()> {
+    let (change, action) = match model_id {
+        Some(id) => (
+            sqlx::query("INSERT INTO aliases VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET model_id = $2")
+                .bind(name)
+                .bind(id),
+            Action::AliasMoved,
+        ),
+        None => (sqlx::query("DELETE FROM aliases WHERE name = $1").bind(name), Action::AliasDeleted),
+    };
+    change.execute(&mut *connection).await?;
+    let history =
+        sqlx::query("INSERT INTO alias_moves (name, model_id, key_id, forced) VALUES ($1, $2, $3, $4)");
+    history.bind(name).bind(model_id).bind(key_id).bind(forced).execute(&mut *connection).await?;
+    events::record(connection, Some(key_id), action, name, model_id.map(|id| id.to_string())).await
+}

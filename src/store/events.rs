@@ -1,0 +1,91 @@
+//! The audit trail of changes: deletions, alias moves, keys, and data that left or came in.
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+use sqlx::{PgConnection, PgPool};
+use utoipa::{IntoParams, ToSchema};
+use uuid::Uuid;
+
+use super::{Result, Window, first_id_at};
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum Action {
+    DatasetDeleted,
+    DatasetDownloaded,
+    ModelDeleted,
+    ModelExported,
+    ModelImported,
+    AliasMoved,
+    AliasDeleted,
+    KeyCreated,
+    KeyRevoked,
+}
+
+#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+pub struct Event {
+    pub id: Uuid,
+    pub created_at: DateTime<Utc>,
+    /// Null for the command line and for a start.
+    pub key_id: Option<Uuid>,
+    pub action: Action,
+    /// An id, or an alias's name.
+    pub subject: String,
+    /// An alias's new model, or a key's role.
+    pub detail: Option<String>,
+}
+
+#[derive(Debug, Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Filter {
+    pub action: Option<Action>,
+    pub subject: Option<String>,
+    pub key_id: Option<Uuid>,
+    pub since: Option<DateTime<Utc>>,
+    pub until: Option<DateTime<Utc>>,
+}
+
+/// Call this in the transaction of the change itself.
+pub async fn record(
+    connection: &mut PgConnection,
+    key_id: Option<Uuid>,
+    action: Action,
+    subject: impl ToString,
+    detail: Option<String>,
+) -> Result<()> {
+    let query =
+        sqlx::query("INSERT INTO events (id, key_id, action, subject, detail) VALUES ($1, $2, $3, $4, $5)");
+    query
+        .bind(Uuid::now_v7())
+        .bind(key_id)
+        .bind(action)
+        .bind(subject.to_string())
+        .bind(detail)
+        .execute(connection)
+        .await
+        .map(drop)
+}
+
+pub async fn list(pool: &PgPool, filter: &Filter, window: Window) -> Result<Vec<Event>> {
+    let query = sqlx::query_as(
+        "SELECT * FROM events WHERE id >= $1 AND id < $2 AND ($3::text IS NULL OR action = $3)
+             AND ($4::text IS NULL OR subject = $4) AND ($5::uuid IS NULL OR key_id = $5)
+         ORDER BY id DESC LIMIT $6",
+    );
+    let query = query
+        .bind(filter.since.map_or(Uuid::nil(), first_id_at))
+        .bind(filter.until.map_or(Uuid::max(), first_id_at).min(window.before));
+    query
+        .bind(filter.action)
+        .bind(&filter.subject)
+        .bind(filter.key_id)
+        .bind(window.limit)
+        .fetch_all(pool)
+        .await
+}
+
+pub async fn delete_before(pool: &PgPool, time: DateTime<Utc>) -> Result<()> {
+    sqlx::query("DELETE FROM events WHERE id < $1").bind(first_id_at(time)).execute(pool).await.map(drop)
+}

@@ -1,0 +1,174 @@
+//! The audit trail of recommendations.
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+use sqlx::{PgConnection, PgPool};
+use utoipa::{IntoParams, ToSchema};
+use uuid::Uuid;
+
+use super::{Result, Window, first_id_at, from_json};
+
+/// Postgres counts microseconds from 2000.
+const SECONDS_FROM_1970_TO_2000: i64 = 946_684_800;
+
+pub struct NewRecord<'a> {
+    /// Of version 7, whose time is the record's.
+    pub id: Uuid,
+    pub key_id: Uuid,
+    pub model_id: Uuid,
+    pub treatment: &'a str,
+    pub score: f64,
+    pub warning_codes: &'a str,
+    pub reference: Option<&'a str>,
+    /// JSON, as are the covariates.
+    pub excluded: Option<&'a str>,
+    pub covariates: Option<&'a str>,
+}
+
+/// Rows in the binary format of COPY, the cheapest way into a table.
+#[derive(Default)]
+pub struct Records(Vec<u8>);
+
+impl Records {
+    pub fn push(&mut self, record: &NewRecord<'_>) {
+        let (seconds, nanoseconds) = record.id.get_timestamp().map_or((0, 0), |time| time.to_unix());
+        let time =
+            (seconds.cast_signed() - SECONDS_FROM_1970_TO_2000) * 1_000_000 + i64::from(nanoseconds / 1000);
+        // Postgres refuses NUL in text, and one such label would fail every record committed with it.
+        let treatment = record.treatment.replace('\0', "\u{fffd}");
+        let fields: [Option<&[u8]>; 10] = [
+            Some(record.id.as_bytes()),
+            Some(&time.to_be_bytes()),
+            Some(record.key_id.as_bytes()),
+            Some(record.model_id.as_bytes()),
+            Some(treatment.as_bytes()),
+            Some(&record.score.to_be_bytes()),
+            Some(record.warning_codes.as_bytes()),
+            record.reference.map(str::as_bytes),
+            record.excluded.map(str::as_bytes),
+            record.covariates.map(str::as_bytes),
+        ];
+        self.0.reserve(160);
+        self.0.extend((fields.len() as i16).to_be_bytes());
+        for field in fields {
+            self.0.extend(field.map_or(-1, |bytes| bytes.len() as i32).to_be_bytes());
+            self.0.extend_from_slice(field.unwrap_or_default());
+        }
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        self.0.extend_from_slice(&other.0);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+/// All or none, in one commit.
+pub async fn insert(connection: &mut PgConnection, parts: &[Records]) -> Result<()> {
+    const OPENING: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+    let mut copy = connection
+        .copy_in_raw("COPY recommendations (id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates) FROM STDIN (FORMAT binary)")
+        .await?;
+    let mut pending = OPENING.to_vec();
+    for part in parts {
+        pending.extend_from_slice(&part.0);
+        if pending.len() > 1 << 16 {
+            copy.send(std::mem::take(&mut pending)).await?;
+        }
+    }
+    pending.extend((-1_i16).to_be_bytes());
+    copy.send(pending).await?;
+    copy.finish().await.map(drop)
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+#[schema(as = RecommendationRecord)]
+pub struct Record {
+    /// The `recommendation_id` that the caller got.
+    pub id: Uuid,
+    pub created_at: DateTime<Utc>,
+    pub key_id: Uuid,
+    pub model_id: Uuid,
+    pub treatment: String,
+    pub score: f64,
+    pub warning_codes: Vec<String>,
+    pub reference: Option<String>,
+    pub excluded: Vec<String>,
+    /// Null unless the operator has turned on `OWLRX_AUDIT_COVARIATES`.
+    #[schema(value_type = Option<Object>)]
+    pub covariates: Option<serde_json::Value>,
+}
+
+#[derive(Debug, Default, Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Filter {
+    pub model_id: Option<Uuid>,
+    pub key_id: Option<Uuid>,
+    pub reference: Option<String>,
+    pub treatment: Option<String>,
+    /// A warning's code.
+    pub warning: Option<String>,
+    /// From this time on, such as `2026-01-31T00:00:00Z`.
+    pub since: Option<DateTime<Utc>>,
+    /// Before this time.
+    pub until: Option<DateTime<Utc>>,
+}
+
+type Row =
+    (Uuid, DateTime<Utc>, Uuid, Uuid, String, f64, String, Option<String>, Option<String>, Option<String>);
+
+fn from_row(
+    (id, created_at, key_id, model_id, treatment, score, codes, reference, excluded, covariates): Row,
+) -> Result<Record> {
+    let warning_codes = codes.split_whitespace().map(String::from).collect();
+    let (excluded, covariates) =
+        (from_json(excluded.as_deref().unwrap_or("[]"))?, covariates.as_deref().map(from_json).transpose()?);
+    Ok(Record {
+        id,
+        created_at,
+        key_id,
+        model_id,
+        treatment,
+        score,
+        warning_codes,
+        reference,
+        excluded,
+        covariates,
+    })
+}
+
+pub async fn get(pool: &PgPool, id: Uuid) -> Result<Option<Record>> {
+    let query = sqlx::query_as(
+        "SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates FROM recommendations WHERE id = $1",
+    );
+    query.bind(id).fetch_optional(pool).await?.map(from_row).transpose()
+}
+
+pub async fn list(pool: &PgPool, filter: &Filter, window: Window) -> Result<Vec<Record>> {
+    let rows = sqlx::query_as(
+        "SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates FROM recommendations
+         WHERE id >= $1 AND id < $2 AND ($3::uuid IS NULL OR model_id = $3) AND ($4::uuid IS NULL OR key_id = $4)
+             AND ($5::text IS NULL OR reference = $5) AND ($6::text IS NULL OR treatment = $6)
+             AND ($7::text IS NULL OR $7 = ANY(string_to_array(warning_codes, ' ')))
+         ORDER BY id DESC LIMIT $8",
+    )
+    .bind(filter.since.map_or(Uuid::nil(), first_id_at))
+    .bind(filter.until.map_or(Uuid::max(), first_id_at).min(window.before))
+    .bind(filter.model_id)
+    .bind(filter.key_id)
+    .bind(&filter.reference)
+    .bind(&filter.treatment)
+    .bind(&filter.warning)
+    .bind(window.limit);
+    rows.fetch_all(pool).await?.into_iter().map(from_row).collect()
+}
+
+/// Deletes in small steps, so that no transaction grows long.
+pub async fn delete_before(pool: &PgPool, time: DateTime<Utc>) -> Result<()> {
+    const STEP: &str = "DELETE FROM recommendations WHERE id = ANY(ARRAY(SELECT id FROM recommendations WHERE id < $1 LIMIT 10000))";
+    while sqlx::query(STEP).bind(first_id_at(time)).execute(pool).await?.rows_affected() > 0 {}
+    Ok(())
+}

@@ -1,0 +1,167 @@
+//! Aliases, exports, backups, and what earlier releases stored.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+
+#[test]
+fn an_alias_moves_keeps_its_history_and_guards_its_model() {
+    let app = TestApp::start();
+    let (_process, replica) = Process::serve(&mut app.beside("serve"));
+    let dataset = app.upload(TRIAL);
+    let [small, large] = [json!(["x1", "x2"]), json!(["x1", "x2", "x3"])]
+        .map(|covariates| app.fit(&request(&dataset, json!({"covariates": covariates}))));
+    let point =
+        |name: &str, body: Value| app.send("PUT", &format!("/v1/aliases/{name}"), &[], body.to_string());
+    let serves = |server: &Client| server.recommend(&json!({"id": "live"}), &patient())["model_id"].clone();
+    point("live", json!({"model_id": small["id"]})).expect(200);
+    assert_eq!(serves(&replica), small["id"]);
+    point("live", json!({"model_id": large["id"]})).problem(409, "new_covariates", &["x3"]);
+    point("live", json!({"model_id": dataset["id"]})).problem(422, "unknown_model", &[]);
+    point("import", json!({"model_id": small["id"]})).problem(422, "invalid_request", &[]);
+    app.delete(&path("models", &small)).problem(409, "model_in_use", &["live"]);
+    point("live", json!({"model_id": large["id"], "force": true})).expect(200);
+    assert_eq!(serves(&app), large["id"]);
+    eventually(|| serves(&replica) == large["id"]);
+    app.delete(&path("models", &small)).expect(204);
+    let history: Vec<Value> = items(&app.get("/v1/aliases/live").expect(200)["history"])
+        .iter()
+        .map(|step| json!([step["model_id"], step["forced"]]))
+        .collect();
+    assert_eq!(json!(history), json!([[large["id"], true], [small["id"], false]]));
+    app.delete("/v1/aliases/live").expect(204);
+    app.get("/v1/models/live").problem(404, "not_found", &[]);
+    app.delete(&path("datasets", &dataset)).expect(204);
+    let events = app.get("/v1/events?limit=5").expect(200);
+    assert_eq!(
+        items(&events["items"]).iter().map(|event| text(&event["action"])).collect::<Vec<_>>(),
+        ["dataset_deleted", "alias_deleted", "model_deleted", "alias_moved", "alias_moved"]
+    );
+}
+
+#[test]
+fn an_import_scores_alike_and_is_checked_in_full() {
+    let app = TestApp::start();
+    let model = app.fit(&request(&app.upload(TRIAL), json!({"learner": {"kernel": {"name": "matern", "alpha": 0.8}, "lambda": 0.01, "bandwidth": 1}, "evaluate": true})));
+    let mut export = app.get(&format!("{}/export", path("models", &model))).expect(200);
+    export.sort_all_objects();
+    let copy = app.post("/v1/models/import", &export).expect(201);
+    assert_eq!(app.recommend(&copy, &patient())["score"], app.recommend(&model, &patient())["score"]);
+    assert_eq!(with(copy, json!({"id": model["id"], "created_at": model["created_at"]})), model);
+    let damages = [
+        ("/format_version", json!(2), "format_version"),
+        ("/rule/arms", json!(["new"]), "rule.arms"),
+        ("/rule/contrasts", json!([]), "rule.contrasts"),
+        ("/rule/contrasts/0/intercept", json!(null), "rule.contrasts[0].intercept"),
+        ("/rule/contrasts/0/intercept", json!(0.5), "sha256"),
+        ("/rule/contrasts/0/expansions/0/coefficients", json!([1]), "rule.contrasts"),
+        ("/rule/contrasts/0/expansions/0/features/0", json!(3), "rule.contrasts"),
+        ("/rule/contrasts/0/expansions/0/bandwidths/0", json!(0), "rule.contrasts"),
+        ("/rule/contrasts/0/expansions/0/centres/5", json!([1]), "rule.contrasts[0].expansions[0].centres"),
+        ("/rule/encoding/0/covariate", json!(9), "rule.encoding"),
+        ("/rule/support/whitener/0", json!([1, 2]), "rule.support"),
+        ("/summary/covariates/0/min", json!(null), "summary.covariates"),
+        ("/summary/evaluation/best_single_arm", json!("other"), "summary.evaluation"),
+    ];
+    for (pointer, value, field) in damages {
+        let mut damaged = export.clone();
+        *damaged.pointer_mut(pointer).unwrap() = value;
+        assert_eq!(app.post("/v1/models/import", &damaged).expect(422)["errors"][0]["field"], field);
+    }
+}
+
+/// The aliases of the fixture, each with a patient's answer and the model as it is shown.
+fn state(server: &Client) -> Value {
+    let aliases = server.get("/v1/aliases").expect(200);
+    let of = |alias: &Value| {
+        let model = json!({"id": alias["name"]});
+        let answer = server.recommend(&model, &with(patient(), json!({"site": "b"})));
+        json!({"alias": alias, "treatment": answer["treatment"], "score": answer["score"], "evaluation": server.get(&path("models", &model)).expect(200)["evaluation"]})
+    };
+    items(&aliases["items"]).iter().map(of).collect()
+}
+
+/// Fills a database with simulated data of every stored kind.
+fn populate(app: &Client) {
+    let dataset = app.upload(trial("x1,x2,x3,site,arm,outcome", 90, |i, draws| {
+        let (x1, arm) = (draws.normal(), i % 3);
+        let x2 = if i % 7 == 0 { "NA".into() } else { format!("{:.2}", draws.normal()) };
+        format!(
+            "{x1:.2},{x2},{:.2},{},{arm},{:.2}",
+            draws.normal(),
+            ["a", "b", "c"][i / 3 % 3],
+            3.0 * (2.0 * x1).sin() * (arm as f64 - 1.0) + 0.3 * draws.normal()
+        )
+    }));
+    for (name, learner) in [
+        ("auto", json!(null)),
+        ("kernel", json!({"kernel": {"name": "matern", "alpha": 0.8}, "lambda": 0.01, "bandwidth": 2})),
+    ] {
+        let arms = if name == "auto" { json!(null) } else { json!([2, 0]) };
+        let changes = json!({"covariates": ["x1", "x2", "x3", "site"], "learner": learner, "treatment": {"column": "arm", "arms": arms}});
+        let model = app.fit(&default_request(&dataset, changes));
+        app.send("PUT", &format!("/v1/aliases/{name}"), &[], json!({"model_id": model["id"]}).to_string())
+            .expect(200);
+    }
+}
+
+/// `NEW_FIXTURES=format-2 cargo test dump` writes fixtures for a new format. Never change released ones.
+#[test]
+fn a_dump_and_restore_gives_the_same_recommendations() {
+    let app = TestApp::start();
+    populate(&app);
+    let (before, dump) = (state(&app), app.dump());
+    let (_process, restored) = Process::serve(&mut app.restored(&dump));
+    assert_eq!(state(&restored), before);
+    if let Ok(name) = std::env::var("NEW_FIXTURES") {
+        let folder = format!("{FIXTURES}/{name}");
+        std::fs::create_dir(&folder).unwrap();
+        for (file, content) in [
+            ("dump.sql", dump),
+            ("expected.json", before.to_string()),
+            ("export.json", app.get("/v1/models/auto/export").text),
+        ] {
+            std::fs::write(format!("{folder}/{file}"), content).unwrap();
+        }
+    }
+}
+
+/// Whether `new` has all that `old` has. Later releases may add fields, and processors differ in the last digits.
+fn keeps(old: &Value, new: &Value) -> bool {
+    match (old, new) {
+        (Value::Object(old), _) => old.iter().all(|(key, value)| keeps(value, &new[key])),
+        (Value::Array(old), Value::Array(new)) => {
+            old.len() == new.len() && old.iter().zip(new).all(|(old, new)| keeps(old, new))
+        }
+        (Value::Number(_), Value::Number(_)) => (number(old) - number(new)).abs() < 1e-7,
+        _ => old == new,
+    }
+}
+
+#[test]
+fn what_each_release_stored_still_opens() {
+    let folders: Vec<_> = std::fs::read_dir(FIXTURES).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(!folders.is_empty());
+    for folder in folders {
+        let (app, read) =
+            (TestApp::start(), |file: &str| std::fs::read_to_string(folder.join(file)).unwrap());
+        let expected: Value = read("expected.json").parse().unwrap();
+        let (_process, old) = Process::serve(&mut app.restored(&read("dump.sql")));
+        assert_eq!(items(&old.get("/v1/recommendations").expect(200)["items"]).len(), 2);
+        assert!(keeps(&expected, &state(&old)));
+        assert!(
+            ["/v1/jobs", "/v1/events", "/v1/keys"]
+                .iter()
+                .all(|list| old.get(list).expect(200)["items"] != json!([]))
+        );
+        let dataset = &old.get("/v1/datasets").expect(200)["items"][0];
+        assert_eq!(old.fit(&request(dataset, json!({"covariates": ["x2", "site"]})))["n_used"], 90);
+        let imported = app.send("POST", "/v1/models/import", &[], read("export.json")).expect(201);
+        assert!(keeps(
+            &expected[0]["score"],
+            &app.recommend(&imported, &with(patient(), json!({"site": "b"})))["score"]
+        ));
+    }
+}

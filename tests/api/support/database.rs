@@ -1,0 +1,88 @@
+//! Reaching around owlrx to its Postgres.
+
+use std::io::Write;
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use super::{Process, TestApp, eventually, owlrx};
+
+impl TestApp {
+    fn cluster_file(&self, name: &str) -> String {
+        std::fs::read_to_string(self.data_dir.path().join("postgres").join(name)).unwrap_or_default()
+    }
+
+    /// A command that runs as the owner of the cluster.
+    pub fn as_postgres(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
+        let (mut command, owner) =
+            (Command::new(program), self.data_dir.path().join("postgres").metadata().unwrap());
+        command.uid(owner.uid()).current_dir("/").env("LC_ALL", "C");
+        command
+    }
+
+    /// A program from the same installation as the server.
+    pub fn postgres_program(&self, name: &str) -> Command {
+        self.as_postgres(
+            Path::new(self.cluster_file("postmaster.opts").split(" \"").next().unwrap()).with_file_name(name),
+        )
+    }
+
+    fn psql(&self, url: &str, statements: &str) -> String {
+        let mut command = self.postgres_program("psql");
+        let mut psql = command
+            .args(["-XqAt", "-v", "ON_ERROR_STOP=1", url])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        psql.stdin.take().unwrap().write_all(statements.as_bytes()).unwrap();
+        let output = psql.wait_with_output().unwrap();
+        assert!(output.status.success());
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// Runs a statement, and returns how many rows it found or changed.
+    pub fn sql(&self, statement: &str) -> usize {
+        self.psql(&self.database_url(), &format!("{statement};\n\\echo :ROW_COUNT")).trim().parse().unwrap()
+    }
+
+    pub fn dump(&self) -> String {
+        let output =
+            self.postgres_program("pg_dump").args(["--no-owner", &self.database_url()]).output().unwrap();
+        assert!(output.status.success());
+        // Older versions of psql do not know these two commands.
+        let is_portable = |line: &&str| !line.starts_with("\\restrict") && !line.starts_with("\\unrestrict");
+        String::from_utf8(output.stdout).unwrap().split_inclusive('\n').filter(is_portable).collect()
+    }
+
+    /// `owlrx serve` on a second database, newly made from a dump.
+    pub fn restored(&self, dump: &str) -> Command {
+        self.psql(
+            &self.database_url(),
+            "SET client_min_messages = error; DROP DATABASE IF EXISTS restored; CREATE DATABASE restored",
+        );
+        let (url, mut command) =
+            (self.database_url().replacen("/postgres?", "/restored?", 1), owlrx("serve"));
+        self.psql(&url, dump);
+        command.env("DATABASE_URL", url);
+        command
+    }
+
+    /// Stops Postgres without a checkpoint, as a crash would, and starts it again with no workers.
+    pub fn crash_postgres(&mut self) {
+        kill(
+            Pid::from_raw(self.cluster_file("postmaster.pid").lines().next().unwrap().parse().unwrap()),
+            Signal::SIGQUIT,
+        )
+        .unwrap();
+        eventually(|| self.cluster_file("postmaster.pid").is_empty());
+        self.process.terminate();
+        (self.process, self.client) = Process::serve(
+            owlrx("serve").env("OWLRX_DATA_DIR", self.data_dir.path()).env("OWLRX_WORKERS", "0"),
+        );
+    }
+}
