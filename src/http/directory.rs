@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use moka::sync::Cache;
 use sqlx::PgPool;
+use tokio::sync::Mutex;
 use uuid::Uuid;
 
 use super::aliases::is_name;
@@ -22,6 +23,9 @@ const OLDEST: Duration = Duration::from_secs(4);
 /// Without the audit trail, recommendations outlast an outage of the database this long.
 const OLDEST_WITHOUT_AUDIT: Duration = Duration::from_secs(300);
 
+/// No request waits longer than this for another to load a model.
+const LONGEST_TURN: Duration = Duration::from_secs(1);
+
 #[derive(Default)]
 struct Snapshot {
     /// When the reading began.
@@ -33,7 +37,9 @@ struct Snapshot {
 pub struct Directory {
     pool: PgPool,
     snapshot: RwLock<Snapshot>,
-    refreshing: tokio::sync::Mutex<()>,
+    refreshing: Mutex<()>,
+    /// Requests that miss the cache together would otherwise each load the model.
+    loading: Mutex<()>,
     models: Cache<Uuid, Arc<Served>>,
     /// How old a snapshot may be for a recommendation.
     oldest_for_serving: Duration,
@@ -60,7 +66,8 @@ impl Directory {
             pool,
             oldest_for_serving,
             snapshot: RwLock::default(),
-            refreshing: tokio::sync::Mutex::default(),
+            refreshing: Mutex::default(),
+            loading: Mutex::default(),
             models,
         }
     }
@@ -126,7 +133,15 @@ impl Directory {
         if let Some(served) = self.models.get(&id) {
             return Ok(served);
         }
-        let (model, bytes) = Box::pin(models::load(&self.pool, id)).await?.ok_or_else(unknown_model)?;
+        Box::pin(self.load(id)).await
+    }
+
+    async fn load(&self, id: Uuid) -> ApiResult<Arc<Served>> {
+        let _turn = tokio::time::timeout(LONGEST_TURN, self.loading.lock()).await;
+        if let Some(served) = self.models.get(&id) {
+            return Ok(served);
+        }
+        let (model, bytes) = models::load(&self.pool, id).await?.ok_or_else(unknown_model)?;
         let served =
             Arc::new(Served { id, counters: ModelCounters::new(id, &model.rule.arms), model, bytes });
         self.models.insert(id, served.clone());

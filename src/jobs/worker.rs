@@ -32,7 +32,10 @@ impl TaskHandler for Ticket {
 
 /// Runs up to `workers` jobs at once until `stopping`. They share one pool with a thread for each core.
 pub async fn work(pool: PgPool, workers: u16, stopping: CancellationToken) -> anyhow::Result<()> {
-    let threads = rayon::ThreadPoolBuilder::new().thread_name(|index| format!("fit-{index}")).build()?;
+    let threads = rayon::ThreadPoolBuilder::new()
+        .thread_name(|index| format!("fit-{index}"))
+        .start_handler(|_| yield_to_requests())
+        .build()?;
     let runner = Arc::new(Runner {
         pool: pool.clone(),
         threads,
@@ -67,6 +70,15 @@ pub async fn work(pool: PgPool, workers: u16, stopping: CancellationToken) -> an
         tracing::warn!("a job did not stop in time; another worker will recover it");
     }
     Ok(())
+}
+
+/// Recommendations and Postgres come before fits. Only on Linux does a thread have a priority of its own.
+fn yield_to_requests() {
+    if cfg!(target_os = "linux")
+        && let Err(error) = rustix::process::setpriority_process(None, 19)
+    {
+        tracing::warn!(%error, "cannot lower the priority of fits");
+    }
 }
 
 async fn recover(pool: &PgPool) {

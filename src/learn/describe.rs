@@ -5,6 +5,7 @@ use super::importance::main_covariates;
 use super::learner::OutOfFold;
 use super::model::{FORMAT_VERSION, Fitted, Model, Selected, Summary};
 use super::plan::Plan;
+use super::request::Method;
 use super::rule::decisions;
 use super::support::Support;
 use super::sweep::SolverReport;
@@ -59,8 +60,10 @@ impl Plan {
             warnings.push(Warning::new("no_evidence", message));
         }
         let importance = rule.importance(&patients, &trial.covariates);
+        let method = self.request.learner.clone().unwrap_or_default().method();
         let summary = Summary {
-            method: self.request.learner.clone().unwrap_or_default().method(),
+            method,
+            approximate: method == Method::Auto || selected.landmarks.is_some(),
             request: self.request,
             data_sha256: data_sha256.into(),
             fingerprints,

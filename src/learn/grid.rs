@@ -5,6 +5,11 @@ use crate::invalid::{Invalid, Warning};
 use crate::numeric::kernel::{Kernel, Radial};
 use crate::numeric::loss::Loss;
 
+/// Above this many patients in a pair of arms, the kernel is low-rank unless the request says otherwise.
+const EXACT_UP_TO: usize = 5000;
+const DEFAULT_LANDMARKS: usize = 300;
+pub const TUNED_PATIENTS: usize = 20_000;
+
 /// The candidates of a learner. Each list is in descending order.
 #[derive(Debug, Clone)]
 pub struct Grid {
@@ -13,6 +18,8 @@ pub struct Grid {
     pub shift_outcome: bool,
     /// `None` for the linear kernel.
     pub kernel: Option<Radial>,
+    /// The rank of the kernel; `None` if it is exact.
+    pub landmarks: Option<usize>,
     pub bandwidths: Vec<f64>,
     pub lambdas: Vec<f64>,
     /// One loss, at each σ if it has one.
@@ -55,6 +62,12 @@ impl Grid {
                 Some(Radial::try_from(kernel).map_err(|message| fault("learner.kernel.alpha", message))?)
             }
         };
+        if spec.landmarks.is_some_and(|count| count == 0 || kernel.is_none()) {
+            return Err(fault(
+                "learner.landmarks",
+                "landmarks must be at least 1, and needs a kernel that is not linear.",
+            ));
+        }
         let shift_outcome = spec.shift_outcome.unwrap_or(false);
         let bandwidths = if kernel.is_some() {
             (-4..=4).map(|k| 10.0_f64.powf(f64::from(k) / 4.0)).collect()
@@ -66,6 +79,7 @@ impl Grid {
             standardize: spec.standardize.unwrap_or(true),
             shift_outcome,
             kernel,
+            landmarks: spec.landmarks,
             bandwidths: Choices::checked(spec.bandwidth.as_ref(), bandwidths, "learner.bandwidth")?,
             lambdas: Choices::checked(
                 spec.lambda.as_ref(),
@@ -79,19 +93,35 @@ impl Grid {
         })
     }
 
+    /// Settles once for the whole trial whether the kernel is exact, so that every fold agrees.
+    pub fn for_patients(self, largest_pair: usize) -> Self {
+        let default = (largest_pair > EXACT_UP_TO && self.kernel.is_some()).then_some(DEFAULT_LANDMARKS);
+        Self { landmarks: self.landmarks.or(default).filter(|count| *count < largest_pair), ..self }
+    }
+
     pub fn size(&self) -> usize {
         self.bandwidths.len().saturating_mul(self.lambdas.len()).saturating_mul(self.losses.len())
     }
 
     /// About how many numbers a fit to `pair` patients holds at once, beyond the encoded trial.
     pub fn numbers_held(&self, pair: usize, width: usize, threads: usize) -> f64 {
-        let (pair, width) = (pair as f64, width as f64);
-        // Each thread has half a matrix of distances and half one of kernel values.
-        let kernels = if self.kernel.is_some() { pair * pair } else { 0.0 };
-        threads as f64
-            * (kernels
-                + 4.0 * width * (width + pair)
-                + pair * (40 + 2 * self.lambdas.len() * self.losses.len()) as f64)
+        let (all, width) = (pair as f64, width as f64);
+        let tuned = if self.is_tuned_on_sample() { pair.min(TUNED_PATIENTS) } else { pair } as f64;
+        let one_fit = |rows: f64, solutions: usize| {
+            let kernel = match self.landmarks {
+                Some(rank) => rank as f64 * (rows + 3.0 * rank as f64),
+                // Half a matrix of distances, and half one of kernel values.
+                None if self.kernel.is_some() => rows * rows,
+                None => 0.0,
+            };
+            kernel + 4.0 * width * (width + rows) + rows * (40 + 2 * solutions) as f64
+        };
+        one_fit(all, 1).max(threads as f64 * one_fit(tuned, self.lambdas.len() * self.losses.len()))
+    }
+
+    /// A low-rank kernel is tuned on at most [`TUNED_PATIENTS`], and then fitted to all.
+    pub fn is_tuned_on_sample(&self) -> bool {
+        self.landmarks.is_some()
     }
 
     /// Every candidate: by bandwidth, then λ, then σ.

@@ -47,6 +47,8 @@ pub struct Summary {
     pub covariates: Vec<Covariate>,
     pub selected: Selected,
     pub method: Method,
+    /// Whether the kernel is a low-rank one, as it always is for `auto`.
+    pub approximate: bool,
     /// The covariates that the score depends on, most important first.
     pub importance: Vec<Importance>,
     /// From cross-validation of the whole procedure. Null if `evaluate` was false.
@@ -66,6 +68,8 @@ pub struct Selected {
     pub lambda: Option<f64>,
     pub bandwidth: Option<f64>,
     pub sigma: Option<f64>,
+    /// The rank of a low-rank kernel that is not `auto`'s.
+    pub landmarks: Option<usize>,
     /// The covariates that make up 99% of `importance`, most important first.
     pub covariates: Vec<String>,
     /// The rule's kernel terms, each with a bandwidth for each of its covariates.

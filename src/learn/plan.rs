@@ -43,6 +43,7 @@ impl Plan {
                 Learner::Auto
             }
             Some(grid) => {
+                let grid = grid.for_patients(data.trial.largest_pair());
                 check_rewards(&grid, &data)?;
                 data.warnings.extend(grid.warnings());
                 let held_out = held_out(&request, &mut data, tuning_table, grid.size() > 1)?;

@@ -100,6 +100,10 @@ pub struct LearnerSpec {
     /// For `owl`: subtract the smallest training reward, so that none is negative.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shift_outcome: Option<bool>,
+    /// The number of kernel centres for a low-rank fit. Default: exact up to 5,000 patients in a pair of
+    /// arms, and 300 above that. With as many as there are patients, the fit is exact.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub landmarks: Option<usize>,
 }
 
 impl LearnerSpec {

@@ -42,16 +42,12 @@ impl Plan {
                 covariate.levels.as_ref().map_or(1, Vec::len) + usize::from(covariate.missing > 0)
             })
             .sum();
-        let mut sizes = trial.arm_sizes();
-        sizes.sort_unstable_by(|a, b| b.cmp(a));
-        let (pair, threads) = (sizes[0] + sizes[1], rayon::current_num_threads());
+        let (pair, arms, threads) = (trial.largest_pair(), trial.arms.len(), rayon::current_num_threads());
         // The trial, a fold's copy, their encodings, and some dozens of numbers for each patient.
-        let data = trial.patients() as f64
-            * (3 * trial.covariates.len() + 4 * width + 30 + 3 * sizes.len().pow(2)) as f64;
+        let data =
+            trial.patients() as f64 * (3 * trial.covariates.len() + 4 * width + 30 + 3 * arms.pow(2)) as f64;
         let learner = match &self.learner {
-            Learner::Auto => {
-                super::auto::numbers_held(pair, width, threads.min(sizes.len() * (sizes.len() - 1) / 2))
-            }
+            Learner::Auto => super::auto::numbers_held(pair, width, threads.min(arms * (arms - 1) / 2)),
             Learner::Tuned(tuner) => tuner.grid.numbers_held(pair, width, threads),
         };
         8.0 * (data + learner)

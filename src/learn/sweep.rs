@@ -13,14 +13,16 @@ use super::scorer::{Expansion, Scorer};
 use crate::numeric::centres::Centres;
 use crate::numeric::gram::Gram;
 use crate::numeric::kernel::Radial;
+use crate::numeric::landmarks::landmarks;
 use crate::numeric::lasso::Lasso;
 use crate::numeric::linalg::{Matrix, Rows, build_rows, multiply};
 use crate::numeric::loss::Loss;
+use crate::numeric::nystrom::Nystrom;
 use crate::numeric::regression::centred;
 use crate::numeric::simd::dot;
 use crate::numeric::solve::{Cancelled, Effort, Problem, Solution, Stop};
 use crate::numeric::space::{Function, Space};
-use crate::numeric::stats::pick;
+use crate::numeric::stats::{pick, random, sample};
 
 /// How the solver ended.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema)]
@@ -58,6 +60,8 @@ pub struct Sweep {
     /// The kernel and its centres; `None` if the rules are linear.
     basis: Option<(Radial, Matrix, Centres)>,
     paths: Vec<Path>,
+    /// Whether the centres are the patients themselves.
+    is_exact: bool,
 }
 
 struct Solver<'a> {
@@ -157,15 +161,39 @@ impl Sweep {
             solutions.iter_mut().for_each(|solution| {
                 solution.function.intercept -= dot(&solution.function.coefficients, &means)
             });
-            return Ok(Self { basis: None, paths: vec![Path::new(1.0, &solutions)] });
+            return Ok(Self { basis: None, paths: vec![Path::new(1.0, &solutions)], is_exact: false });
         };
+        if let Some(count) = grid.landmarks {
+            let rows = sample(pair.x.nrows(), count.saturating_mul(20), &mut random(0, "landmarks"));
+            let points = landmarks(&pair.x.pick_rows(&rows), count);
+            let path = |&bandwidth: &f64| {
+                solver.effort.check()?;
+                let nystrom = Nystrom::new(kernel.clone(), bandwidth, &points);
+                let mut solutions = solver.path(Space::Features(&nystrom.features(&pair.x)))?;
+                solutions.iter_mut().for_each(|solution| {
+                    solution.function.coefficients =
+                        nystrom.centre_coefficients(&solution.function.coefficients)
+                });
+                Ok(Path::new(bandwidth, &solutions))
+            };
+            let paths = grid.bandwidths.iter().map(path).collect::<Result<_, _>>()?;
+            return Ok(Self {
+                basis: Some((kernel.clone(), points.clone(), Centres::new(&points))),
+                paths,
+                is_exact: false,
+            });
+        }
         let distances = Gram::squared_distances(&pair.x);
         let path = |&bandwidth: &f64| {
             solver.effort.check()?;
             Ok(Path::new(bandwidth, &solver.path(Space::Kernel(&distances.kernel(kernel, bandwidth)))?))
         };
         let paths = grid.bandwidths.par_iter().with_max_len(1).map(path).collect::<Result<_, _>>()?;
-        Ok(Self { basis: Some((kernel.clone(), pair.x.clone(), Centres::new(&pair.x))), paths })
+        Ok(Self {
+            basis: Some((kernel.clone(), pair.x.clone(), Centres::new(&pair.x))),
+            paths,
+            is_exact: true,
+        })
     }
 
     /// Every candidate's scores for a few encoded patients: a row a patient, in the grid's order.
@@ -194,7 +222,7 @@ impl Sweep {
 
     /// The first candidate's coefficient of each training patient; none unless they are the centres.
     pub fn patient_coefficients(&self) -> &[f64] {
-        if self.basis.is_some() { self.paths[0].coefficients.at(0) } else { &[] }
+        if self.is_exact { self.paths[0].coefficients.at(0) } else { &[] }
     }
 
     pub fn reports(&self) -> impl Iterator<Item = SolverReport> {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::control::Control;
-use super::grid::{Cell, Grid};
+use super::grid::{Cell, Grid, TUNED_PATIENTS};
 use super::labels::{Labeller, Pair};
 use super::model::{Fitted, Selected};
 use super::request::Criterion;
@@ -182,7 +182,13 @@ impl Tuner {
         let trained = Trained::new(trial, &self.grid.only(cells[winner]), FINAL_TOLERANCE, control)?;
         let TuningRow { lambda, bandwidth, sigma, .. } = rows[winner];
         Ok(Fitted {
-            selected: Selected { lambda, bandwidth, sigma, ..Selected::default() },
+            selected: Selected {
+                lambda,
+                bandwidth,
+                sigma,
+                landmarks: self.grid.landmarks,
+                ..Selected::default()
+            },
             own_influence: Some(trained.own_influence(trial)),
             tuning: rows,
             solver: SolverReport::total(trained.sweeps.iter().flat_map(Sweep::reports)),
@@ -196,6 +202,9 @@ impl Tuner {
     }
 
     fn tally(&self, trial: &Trial, seed: u64, control: &Control) -> Result<Vec<Tally>, Cancelled> {
+        let sampled =
+            self.grid.is_tuned_on_sample().then(|| trial.sample(TUNED_PATIENTS * trial.arms.len() / 2, seed));
+        let trial = sampled.as_ref().unwrap_or(trial);
         let split = |training: &Trial, held_out: &Trial| {
             Trained::new(training, &self.grid, TUNING_TOLERANCE, control)?.tally(held_out, control)
         };

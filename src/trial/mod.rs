@@ -82,6 +82,13 @@ impl Trial {
         arms::sizes(&self.arm, self.arms.len())
     }
 
+    /// The patients of the two largest arms.
+    pub fn largest_pair(&self) -> usize {
+        let mut sizes = self.arm_sizes();
+        sizes.sort_unstable();
+        sizes.iter().rev().take(2).sum()
+    }
+
     pub fn subset(&self, patients: &[usize]) -> Self {
         Self {
             arms: self.arms.clone(),
@@ -94,6 +101,21 @@ impl Trial {
             covariates: self.covariates.clone(),
             values: self.values.pick_rows(patients),
         }
+    }
+
+    /// About `most` patients or fewer, at random. A small arm keeps all of its own.
+    pub fn sample(&self, most: usize, seed: u64) -> Self {
+        const KEPT_OF_EACH_ARM: usize = 100;
+        let mut taken = vec![0; self.arms.len()];
+        let mut is_taken = |(place, patient): &(usize, usize)| {
+            taken[self.arm[*patient]] += 1;
+            *place < most || taken[self.arm[*patient]] <= KEPT_OF_EACH_ARM
+        };
+        let order = shuffled(self.patients(), &mut random(seed, "sampled patients")).into_iter().enumerate();
+        let mut patients: Vec<usize> =
+            order.filter(|entry| is_taken(entry)).map(|(_, patient)| patient).collect();
+        patients.sort_unstable();
+        self.subset(&patients)
     }
 
     pub fn cross_fitting_folds(&self, seed: u64) -> Vec<Fold> {

@@ -213,3 +213,31 @@ fn a_collapsed_fit_is_a_constant_rule_that_says_so() {
     );
     assert_eq!(recommendation["treatment"], "control");
 }
+
+#[test]
+fn a_low_rank_fit_is_small_near_the_exact_one_and_says_so() {
+    let app = TestApp::start();
+    let dataset = app.upload(TRIAL);
+    for loss in ["binomial", "hinge", "tcave"] {
+        let [exact, low_rank] = [120, 80].map(|landmarks| app.fit(&request(&dataset, json!({"learner": {"loss": {"name": loss}, "lambda": 0.01, "bandwidth": 4, "landmarks": landmarks}}))));
+        assert_eq!(
+            json!([
+                exact["approximate"],
+                low_rank["approximate"],
+                low_rank["selected"]["terms"][0]["centres"]
+            ]),
+            json!([false, true, 80])
+        );
+        assert_close(
+            &app.recommend(&low_rank, &patient())["score"],
+            number(&app.recommend(&exact, &patient())["score"]),
+            0.02,
+        );
+    }
+    let large = app.post("/v1/simulations", &json!({"example": 4, "n": 21_000, "m": 4})).expect(201);
+    assert_eq!(app.fit(&request(&large, json!({})))["selected"]["landmarks"], 300);
+    let sampled = app.fit(&request(&large, json!({"learner": null})));
+    let arms = [0.6, 0.67]
+        .map(|x| app.recommend(&sampled, &json!({"x1": x, "x2": x, "x3": 0}))["treatment"].clone());
+    assert_eq!(arms, ["1", "-1"]);
+}

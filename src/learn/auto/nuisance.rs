@@ -9,7 +9,7 @@ use super::{SEARCHED_PATIENTS, TOLERANCE, candidates, minus};
 use crate::learn::control::Control;
 use crate::numeric::linalg::{Matrix, Rows, build_rows};
 use crate::numeric::solve::Cancelled;
-use crate::numeric::stats::{mean, pick, random, sample};
+use crate::numeric::stats::{mean, pick};
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 
@@ -20,8 +20,7 @@ pub fn outcomes(
     seed: u64,
     control: &Control,
 ) -> Result<Matrix, Cancelled> {
-    let trial =
-        training.subset(&sample(training.patients(), SEARCHED_PATIENTS, &mut random(seed, "outcome model")));
+    let trial = training.sample(SEARCHED_PATIENTS, seed);
     let encoding = Encoding::learn(&trial, true);
     let (x, new) = (encoding.encode(&trial.values), encoding.encode(patients));
     let fit = |x: Matrix, target: Vec<f64>| {
@@ -58,11 +57,7 @@ pub fn propensities(
     seed: u64,
     control: &Control,
 ) -> Result<Matrix, Cancelled> {
-    let trial = training.subset(&sample(
-        training.patients(),
-        SEARCHED_PATIENTS,
-        &mut random(seed, "propensity model"),
-    ));
+    let trial = training.sample(SEARCHED_PATIENTS, seed);
     let (encoding, effort) = (Encoding::learn(&trial, true), control.effort(TOLERANCE));
     let (features, new) =
         (Features::new(encoding.encode(&trial.values), &encoding, seed), encoding.encode(patients));

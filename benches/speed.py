@@ -1,0 +1,246 @@
+"""owlrx through HTTP beside its peers, on the same data in one run. It needs Linux and wrk."""
+
+import argparse
+import json
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import fastapi_peer
+from grid_peers import best_value, lbfgs, svc
+from measure import paced_p99, peak_mib, saturate, seconds
+from peers import fit_causal_forest
+from scenarios import EXAMPLES, Draw
+from service import Json, Service, fit_request, print_table, running, to_csv
+
+Rows = Iterator[list[str]]
+PAPER = {"method": "rwl", "standardize": False}
+SERVED = {"method": "rwl", "lambda": 0.01, "bandwidth": 2}
+PATIENT = {"covariates": {name: 0.1 * j - 0.6 for j, name in enumerate(fastapi_peer.NAMES)}}
+
+
+def example_4(n: int, m: int, seed: int = 0) -> Draw:
+    return replace(EXAMPLES[2], n=n, m=m).draw(seed)
+
+
+def request_for(service: Service, draw: Draw, **changes: object) -> Json:
+    return fit_request(service.upload(draw.trial()), draw.patients, **changes)
+
+
+def fit_seconds(service: Service, request: Json, repeats: int) -> float:
+    peak_mib(service.pid)
+    return seconds(lambda: service.wait(service.call("POST", "fits", json=request)), repeats)
+
+
+def row(work: str, own: float, peer: str, theirs: float, service: Service) -> list[str]:
+    return [
+        work,
+        f"{own:.3g} s",
+        f"{peer}: {theirs:.3g} s",
+        f"{theirs / own:.1f}× as fast" if theirs > own else f"{own / theirs:.1f}× the time",
+        f"{peak_mib(service.pid):,.0f}",
+    ]
+
+
+def grid(service: Service, with_slow_peers: bool) -> Rows:
+    training, tuning = example_4(2000, 5), example_4(2000, 5, 1)
+    request = request_for(service, training, learner=PAPER, tuning={"dataset_id": service.upload(tuning.trial())})
+    own = fit_seconds(service, request, 5)
+    for name, solver in [("scikit-learn `SVC`", svc), ("SciPy L-BFGS", lbfgs)][: 1 + with_slow_peers]:
+        yield row("The 63-cell grid", own, name, seconds(partial(best_value, solver, training, tuning)), service)
+    for sigma in (1, 2):
+        robust = request | {"learner": PAPER | {"loss": {"name": "tcave", "sigma": sigma}}}
+        yield row(f"The same with tcave, σ = {sigma}", fit_seconds(service, robust, 3), "binomial", own, service)
+
+
+def auto(service: Service, with_slow_peers: bool) -> Rows:
+    draw = example_4(800, 50)
+    request, peer = request_for(service, draw), seconds(partial(fit_causal_forest, draw))
+    yield row("`auto`, 800 × 50", fit_seconds(service, request, 5), "EconML", peer, service)
+    yield row(
+        "The same with evaluation", fit_seconds(service, request | {"evaluate": True}, 3), "EconML", peer, service
+    )
+    if with_slow_peers:
+        draw = example_4(20_000, 20)
+        yield row(
+            "`auto`, 20,000 × 20",
+            fit_seconds(service, request_for(service, draw), 3),
+            "EconML",
+            seconds(partial(fit_causal_forest, draw)),
+            service,
+        )
+
+
+def scale(service: Service, _: bool) -> Rows:
+    times: dict[str, dict[int, float]] = {"auto": {}, "rwl, default grid": {}}
+    for n in (1000, 3000, 10_000, 30_000, 100_000):
+        request = request_for(service, example_4(n, 20))
+        times["rwl, default grid"][n] = fit_seconds(service, request | {"learner": {"method": "rwl"}}, 1)
+        times["auto"][n] = fit_seconds(service, request, 1)
+    yield row("`auto`, 100,000 × 20", times["auto"][100_000], "at 10,000", times["auto"][10_000], service)
+    draw = example_4(1_000_000, 20)
+    file, start = to_csv(draw.trial().round(5)), time.perf_counter()
+    dataset = service.call("POST", "datasets", data=file)["id"]
+    upload = time.perf_counter() - start
+    for name, learner in [("auto", None), ("rwl, default grid", {"method": "rwl"})]:
+        start = time.perf_counter()
+        model = service.fit(fit_request(dataset, draw.patients, learner=learner))
+        times[name][1_000_000] = time.perf_counter() - start
+        share = draw.gain_share(service.decide(model, draw.test))
+        yield [
+            f"1,000,000 × 20, upload to recommendation: {name}",
+            f"{upload + time.perf_counter() - start:.3g} s",
+            "",
+            f"gain share {share:.2f}",
+            f"{peak_mib(service.pid):,.0f}",
+        ]
+    plt.rcParams["svg.fonttype"] = "none"
+    _figure, axes = plt.subplots(figsize=(6, 3.4), layout="constrained")
+    for (name, curve), style in zip(times.items(), ("o-", "s--"), strict=True):
+        axes.loglog(list(curve), list(curve.values()), style, label=name)
+    axes.set(xlabel="patients, with 20 covariates", ylabel="seconds from POST to stored model")
+    axes.legend()
+    plt.savefig(Path(__file__).parents[1] / "docs/images/scaling.svg", metadata={"Date": None})
+
+
+def landmarks(service: Service, _: bool) -> Rows:
+    shares = []
+    for seed in range(3):
+        draw = example_4(5000, 5, seed)
+        request = request_for(
+            service, draw, tuning={"dataset_id": service.upload(example_4(5000, 5, 100 + seed).trial())}
+        )
+        models = (service.fit(request | {"learner": {"method": "rwl", "landmarks": count}}) for count in (300, None))
+        shares.append([draw.gain_share(service.decide(model, draw.test)) for model in models])
+    low_rank, exact = np.mean(shares, axis=0)
+    yield [
+        "Gain share with 300 landmarks, 5,000 × 5",
+        f"{low_rank:.3f}",
+        f"exact: {exact:.3f}",
+        f"{low_rank - exact:+.3f}",
+        "",
+    ]
+
+
+def fastapi_load() -> tuple[float, float]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [
+        sys.executable,
+        "-m",
+        "uvicorn",
+        "fastapi_peer:app",
+        "--port",
+        str(port),
+        "--workers",
+        "2",
+        "--log-level",
+        "error",
+    ]
+    with subprocess.Popen(
+        ["env", "OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1", *command], cwd=Path(__file__).parent
+    ) as server:
+        try:
+            time.sleep(4)
+            return saturate(f"http://127.0.0.1:{port}/recommend", "", PATIENT)
+        finally:
+            server.terminate()
+
+
+def served_url(service: Service) -> str:
+    return f"{service.url}/v1/models/{service.fit(request_for(service, example_4(1000, 12), learner=SERVED))['id']}/recommend"
+
+
+def serving(service: Service, _: bool) -> Rows:
+    peer_rate, peer_p99 = fastapi_load()
+    with running(OWLRX_AUDIT="off") as unaudited:
+        for audit, server in [("on", service), ("off", unaudited)]:
+            rate, p99 = saturate(served_url(server), server.key, PATIENT)
+            own, peer = f"{rate:,.0f} a second, p99 {p99:.1f} ms", f"FastAPI: {peer_rate:,.0f}, {peer_p99:.1f} ms"
+            yield [
+                f"Single recommendations, audit {audit}",
+                own,
+                peer,
+                f"{rate / peer_rate:.1f}× the rate, {p99 / peer_p99:.2f}× the p99",
+                f"{peak_mib(server.pid):,.0f}",
+            ]
+
+
+def batch(service: Service, _: bool) -> Rows:
+    patients = example_4(10_000, 12, 1).patients
+    body, route = (
+        json.dumps({"patients": patients.to_dict("records")}).encode(),
+        served_url(service).split("/v1/")[1] + "/batch",
+    )
+    peak_mib(service.pid)
+    own = seconds(lambda: service.send("POST", route, data=body), 9)
+    yield row(
+        "A batch of 10,000, audit on",
+        own,
+        "NumPy in process",
+        seconds(partial(fastapi_peer.scores, patients.to_numpy()), 9),
+        service,
+    )
+
+
+def contention(service: Service, _: bool) -> Rows:
+    url = served_url(service)
+    idle = paced_p99(url, service.key, PATIENT)
+    request = request_for(
+        service, example_4(4000, 5), learner={"method": "rwl", "loss": {"name": "ccave"}}, evaluate=True
+    )
+    jobs = [service.call("POST", "fits", json=request)["id"] for _job in range(2)]
+    busy = paced_p99(url, service.key, PATIENT)
+    for job in jobs:
+        # This fails if a fit has already ended, and so did not fill the cores throughout.
+        service.call("POST", f"jobs/{job}/cancel")
+    yield [
+        "200 a second while two fits run",
+        f"p99 {busy:.2f} ms",
+        f"idle: {idle:.2f} ms",
+        f"{busy / idle:.1f}× the p99",
+        "",
+    ]
+
+
+def machine(_service: Service, _: bool) -> Rows:
+    square, long = np.ones((3000, 3000)), np.ones((2000, 50_000))
+    yield [
+        "This machine, by NumPy: matrix product",
+        "",
+        f"{2 * 3000**3 / seconds(lambda: square @ square, 3) / 1e9:.0f} GFLOP/s",
+        "",
+        "",
+    ]
+    for name, matrix in [("memory", long), ("cache, 16 MB", long[:40].reshape(2000, 1000))]:
+        rate = matrix.nbytes / seconds(partial(np.dot, matrix, np.ones(matrix.shape[1])), 15) / 1e9
+        yield [f"This machine, by NumPy: reading {name}", "", f"{rate:.0f} GB/s", "", ""]
+
+
+PARTS: dict[str, Callable[[Service, bool], Rows]] = {
+    part.__name__: part for part in (grid, auto, scale, landmarks, serving, batch, contention, machine)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--quick", action="store_true", help="leave out the peers that take a minute")
+    options = parser.parse_args()
+    rows: list[list[str]] = []
+    for part in options.parts:
+        with running() as service:
+            rows += PARTS[part](service, not options.quick)
+    print_table(["Work", "owlrx", "Compared with", "Ratio", "owlrx's peak, MiB"], rows)
+
+
+if __name__ == "__main__":
+    main()
