@@ -112,22 +112,23 @@ def scale(service: Service, _: bool) -> Rows:
 
 
 def landmarks(service: Service, _: bool) -> Rows:
-    shares = []
-    for seed in range(3):
-        draw = example_4(5000, 5, seed)
-        request = request_for(
-            service, draw, tuning={"dataset_id": service.upload(example_4(5000, 5, 100 + seed).trial())}
-        )
-        models = (service.fit(request | {"learner": {"method": "rwl", "landmarks": count}}) for count in (300, None))
-        shares.append([draw.gain_share(service.decide(model, draw.test)) for model in models])
-    low_rank, exact = np.mean(shares, axis=0)
-    yield [
-        "Gain share with 300 landmarks, 5,000 × 5",
-        f"{low_rank:.3f}",
-        f"exact: {exact:.3f}",
-        f"{low_rank - exact:+.3f}",
-        "",
-    ]
+    for m in (5, 10, 20):
+        shares = []
+        for seed in range(3):
+            draw, tuning = example_4(5000, m, seed), service.upload(example_4(5000, m, 100 + seed).trial())
+            request = request_for(service, draw, tuning={"dataset_id": tuning})
+            models = (
+                service.fit(request | {"learner": {"method": "rwl", "landmarks": count}}) for count in (300, None)
+            )
+            shares.append([draw.gain_share(service.decide(model, draw.test)) for model in models])
+        low_rank, exact = np.mean(shares, axis=0)
+        yield [
+            f"Gain share with 300 landmarks, 5,000 × {m}",
+            f"{low_rank:.3f}",
+            f"exact: {exact:.3f}",
+            f"{low_rank - exact:+.3f}",
+            "",
+        ]
 
 
 def fastapi_load() -> tuple[float, float]:
@@ -156,7 +157,8 @@ def fastapi_load() -> tuple[float, float]:
 
 
 def served_url(service: Service) -> str:
-    return f"{service.url}/v1/models/{service.fit(request_for(service, example_4(1000, 12), learner=SERVED))['id']}/recommend"
+    model = service.fit(request_for(service, example_4(1000, 12), learner=SERVED))
+    return f"{service.url}/v1/models/{model['id']}/recommend"
 
 
 def serving(service: Service, _: bool) -> Rows:

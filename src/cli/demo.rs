@@ -45,6 +45,7 @@ Ask for it yourself:
 
 curl http://{address}/v1/models/{model_id}/recommend -H 'Authorization: Bearer {key}' -H 'Content-Type: application/json' -d '{{\"covariates\": {PATIENT}}}'
 
+Console:        http://{address}/#key={key}
 API reference:  http://{address}/docs
 Demo key:       {key} (good until the next demo)
 

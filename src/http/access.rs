@@ -14,8 +14,8 @@ pub fn required_role(method: &Method, route: &str) -> Option<Role> {
         route.strip_prefix(prefix).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
     };
     match (method, route) {
-        (_, "/healthz" | "/readyz" | "/openapi.json") => None,
-        _ if under("/docs") => None,
+        (_, "/" | "/healthz" | "/readyz" | "/openapi.json") => None,
+        _ if under("/docs") || under("/console") => None,
         (_, "/v1/models/{id}/recommend" | "/v1/models/{id}/recommend/batch" | "/metrics")
         | ("GET", "/v1/models/{id}") => Some(Role::Clinical),
         _ if [

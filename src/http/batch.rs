@@ -49,7 +49,7 @@ pub struct BatchRequest<'a> {
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
 pub enum BatchResult {
-    Answered(Answer),
+    Answered(Box<Answer>),
     Refused { error: ApiError },
 }
 
@@ -176,7 +176,7 @@ impl<'a> Patients<'a> {
         });
         answer.map_or_else(
             |invalid| BatchResult::Refused { error: invalid.at_row(index + 1).into() },
-            BatchResult::Answered,
+            |answer| BatchResult::Answered(Box::new(answer)),
         )
     }
 }

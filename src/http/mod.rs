@@ -4,6 +4,7 @@ mod access;
 mod aliases;
 mod audit;
 mod batch;
+mod console;
 mod datasets;
 mod directory;
 mod error;
@@ -22,6 +23,7 @@ mod overload;
 mod page;
 mod recommend;
 mod recorder;
+mod report;
 mod settings;
 mod simulations;
 mod spreadsheet;
@@ -71,11 +73,13 @@ fn routes() -> OpenApiRouter<App> {
         .routes(routes!(audit::get))
         .routes(routes!(audit::list_events))
         .routes(routes!(metrics::get))
+        .routes(routes!(report::get))
 }
 
 pub fn router(app: App) -> Router {
     let router = Router::from(routes())
         .merge(openapi::ui())
+        .merge(console::routes())
         .fallback(async || ApiError::not_found("There is no such route. /docs lists them."))
         .layer(CatchPanicLayer::custom(|_| ApiError::internal("a handler panicked").into_response()))
         .layer(from_fn_with_state(app.clone(), observe::around));

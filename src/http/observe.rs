@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::header::X_CONTENT_TYPE_OPTIONS;
+use axum::http::header::{CONTENT_SECURITY_POLICY, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderName, HeaderValue, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
@@ -15,6 +15,11 @@ use super::{App, access};
 use crate::store::keys::Role;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+
+const DATA_POLICY: &str = "default-src 'none'; frame-ancestors 'none'";
+/// Swagger UI needs inline styles and images.
+const REFERENCE_POLICY: &str =
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'";
 
 /// The caller's own id if it is fit for a log, or else a new one.
 fn request_id(request: &Request) -> HeaderValue {
@@ -51,6 +56,9 @@ pub async fn around(State(app): State<App>, request: Request, next: Next) -> Res
         tracing::info!(parent: &span, %method, route, status, ms, "answered");
     }
     response.headers_mut().insert(REQUEST_ID, id);
+    response.headers_mut().entry(CONTENT_SECURITY_POLICY).or_insert(HeaderValue::from_static(
+        if route.starts_with("/docs") { REFERENCE_POLICY } else { DATA_POLICY },
+    ));
     response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     response
 }

@@ -4,15 +4,16 @@ use axum::extract::{Path, Request, State};
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
 use super::App;
 use super::directory::Served;
-use super::error::ApiResult;
-use super::extract::{self, LARGEST_JSON, parse_json, short_text};
+use super::error::{ApiResult, blocking};
+use super::extract::{self, LARGEST_JSON, Query, parse_json, short_text};
 use super::models::ModelPath;
 use crate::invalid::Invalid;
+use crate::learn::explain::Explanation;
 use crate::learn::recommend::Recommendation;
 use crate::store::keys::Caller;
 use crate::store::recommendations::{NewRecord, Records};
@@ -44,6 +45,17 @@ pub struct Answer {
     pub reference: Option<String>,
     #[serde(flatten)]
     pub recommendation: Recommendation,
+    #[serde(flatten)]
+    #[schema(value_type = Explanation)]
+    pub explanation: Option<Explanation>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct ExplainQuery {
+    /// Add `contributions`, `baseline` and `baseline_patient`.
+    explain: Option<bool>,
 }
 
 /// Answers patients with one model, and gathers their records for the trail.
@@ -71,6 +83,7 @@ impl<'a> Desk<'a> {
             recommendation: model.answer(patient, exclude)?,
             recommendation_id: Uuid::now_v7(),
             model_id: self.served.id,
+            explanation: None,
             reference,
         };
         let recommendation = &answer.recommendation;
@@ -127,12 +140,13 @@ fn used_values(patient: &Record<'_>, covariates: &[Covariate]) -> Value {
 }
 
 /// Recommend a treatment for a patient
-#[utoipa::path(post, path = "/v1/models/{id}/recommend", tag = "recommendations", params(ModelPath), request_body = RecommendRequest,
+#[utoipa::path(post, path = "/v1/models/{id}/recommend", tag = "recommendations", params(ModelPath, ExplainQuery), request_body = RecommendRequest,
     responses((status = 200, description = "The recommendation", body = Answer)))]
 pub async fn one(
     State(app): State<App>,
     Extension(caller): Extension<Caller>,
     Path(path): Path<ModelPath>,
+    Query(query): Query<ExplainQuery>,
     request: Request,
 ) -> ApiResult<Json<Answer>> {
     let served = app.directory.model(&path.id).await?;
@@ -140,7 +154,15 @@ pub async fn one(
     let request: RecommendRequest<'_> = parse_json(&body)?;
     request.reference.iter().try_for_each(|reference| short_text("reference", reference))?;
     let mut desk = Desk::new(&app, &served, caller);
-    let answer = desk.answer(&request.covariates, &request.exclude, request.reference)?;
+    let mut answer = desk.answer(&request.covariates, &request.exclude, request.reference)?;
+    if query.explain == Some(true) {
+        // It takes up to a thousand scores, too many for an async thread.
+        let (served, body, ranking) = (served.clone(), body.clone(), answer.recommendation.ranking.clone());
+        let explain = move || {
+            Ok(served.model.explain(&parse_json::<RecommendRequest<'_>>(&body)?.covariates, &ranking)?)
+        };
+        answer.explanation = Some(blocking(explain).await?);
+    }
     app.recorder.record(desk.records).await?;
     Ok(Json(answer))
 }

@@ -65,6 +65,15 @@ impl Model {
             "rule.support",
             "the sizes do not match the features",
         )?;
+        let is_possible = |(value, covariate): (&f64, &Covariate)| {
+            covariate
+                .levels
+                .as_ref()
+                .is_none_or(|levels| value.fract() == 0.0 && (0.0..levels.len() as f64).contains(value))
+        };
+        let has_typical = rule.typical.len() == summary.covariates.len()
+            && rule.typical.iter().zip(&summary.covariates).all(is_possible);
+        require(has_typical, "rule.typical", "each covariate needs a possible value")?;
         if let Some(evaluation) = &summary.evaluation {
             let mut labels = evaluation
                 .arms

@@ -1,6 +1,7 @@
 //! From a fitted rule to a model: all that is said about it.
 
 use super::evaluation::{Evaluation, Verdict};
+use super::figures::Subject;
 use super::importance::main_covariates;
 use super::learner::OutOfFold;
 use super::model::{FORMAT_VERSION, Fitted, Model, Selected, Summary};
@@ -31,6 +32,12 @@ impl Plan {
         sample.truncate(DESCRIBED_PATIENTS);
         let patients = trial.values.pick_rows(&sample);
         rule.support = Some(Support::learn(&rule.encoding.encode(&patients)));
+        rule.typical = trial
+            .covariates
+            .iter()
+            .zip(patients.columns())
+            .map(|(covariate, values)| covariate.typical(values.iter().copied()))
+            .collect();
         let mut scores = rule.scores(&patients);
         let decisions = decisions(&scores, rule.arms.len());
         warnings.extend(
@@ -60,6 +67,20 @@ impl Plan {
             warnings.push(Warning::new("no_evidence", message));
         }
         let importance = rule.importance(&patients, &trial.covariates);
+        let main = main_covariates(&importance);
+        let important: Vec<usize> = main
+            .iter()
+            .filter_map(|name| trial.covariates.iter().position(|covariate| covariate.name == *name))
+            .collect();
+        let figures = Subject {
+            rule: &rule,
+            covariates: &trial.covariates,
+            listed: &listed_arms,
+            patients: &patients,
+            decisions: &decisions,
+            important: &important,
+        }
+        .figures();
         let method = self.request.learner.clone().unwrap_or_default().method();
         let summary = Summary {
             method,
@@ -72,17 +93,14 @@ impl Plan {
             n_used: trial.patients(),
             n_by_arm: trial.arms.iter().cloned().zip(trial.arm_sizes()).collect(),
             left_out,
-            selected: Selected {
-                covariates: main_covariates(&importance),
-                terms: rule.kernel_terms(&trial.covariates),
-                ..selected
-            },
+            selected: Selected { covariates: main, terms: rule.kernel_terms(&trial.covariates), ..selected },
             covariates: trial.covariates,
             importance,
             propensity: self.propensity,
             evaluation,
             tuning,
             solver,
+            figures,
             warnings,
         };
         Model { format_version: FORMAT_VERSION, summary, rule }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::evaluation::Evaluation;
+use super::figures::Figures;
 use super::importance::{Importance, KernelTerm};
 use super::propensity::PropensityReport;
 use super::request::{FitRequest, Method};
@@ -58,6 +59,8 @@ pub struct Summary {
     /// A row for each candidate.
     pub tuning: Vec<TuningRow>,
     pub solver: SolverReport,
+    /// What the report draws, beyond `evaluation`, `importance` and `tuning`.
+    pub figures: Figures,
     pub warnings: Vec<Warning>,
 }
 

@@ -17,6 +17,8 @@ pub struct Rule {
     pub contrasts: Vec<Scorer>,
     /// Where the trial's patients lie. Rules that are fitted only to be evaluated have none.
     pub support: Option<Support>,
+    /// The trial's median or commonest level of each covariate; likewise empty for those rules.
+    pub typical: Vec<f64>,
 }
 
 /// Every two arms: (0, 1), (0, 2), (1, 2), (0, 3)…

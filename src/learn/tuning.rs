@@ -197,6 +197,7 @@ impl Tuner {
                 contrasts: trained.sweeps.iter().map(Sweep::scorer).collect(),
                 encoding: trained.encoding,
                 support: None,
+                typical: Vec::new(),
             },
         })
     }

@@ -143,3 +143,12 @@ pub fn svg(width: f64, height: f64, description: &str, content: &Markup) -> Mark
         }
     }
 }
+
+/// A label cut to fit.
+pub fn clipped(label: &str, length: usize) -> String {
+    if label.chars().count() <= length {
+        label.into()
+    } else {
+        label.chars().take(length.saturating_sub(1)).chain(['…']).collect()
+    }
+}

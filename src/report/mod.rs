@@ -1,3 +1,10 @@
-//! Results as plots and pages.
+//! Results as plots and pages. maud escapes every name and label.
 
 pub mod chart;
+mod page;
+mod rule_plots;
+mod tuning_plot;
+mod value_plots;
+mod words;
+
+pub use page::{page, style_source};

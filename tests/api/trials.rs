@@ -5,9 +5,7 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 fn upload(app: &Client, file: &str) -> Value {
-    let folder =
-        std::env::var("OWLRX_TRIALS_DIR").expect("set OWLRX_TRIALS_DIR to the folder of the public trials");
-    app.upload(std::fs::read(std::path::Path::new(&folder).join(file)).unwrap())
+    app.upload(std::fs::read(trials_dir().join(file)).unwrap())
 }
 
 fn actg175_request(dataset: &Value, changes: Value) -> Value {

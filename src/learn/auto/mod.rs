@@ -87,6 +87,7 @@ pub fn fit(trial: &Trial, seed: u64, control: &Control) -> Result<Fitted, Cancel
             encoding,
             contrasts: fits.into_iter().map(|fit| fit.scorer).collect(),
             support: None,
+            typical: Vec::new(),
         },
         tuning,
         own_influence: None,

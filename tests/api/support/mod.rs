@@ -26,6 +26,13 @@ pub fn temp_dir() -> TempDir {
     tempfile::Builder::new().prefix("owlrx-test-").tempdir_in("/tmp").unwrap()
 }
 
+pub fn trials_dir() -> std::path::PathBuf {
+    std::path::absolute(
+        std::env::var("OWLRX_TRIALS_DIR").expect("set OWLRX_TRIALS_DIR to the folder of the public trials"),
+    )
+    .unwrap()
+}
+
 impl TestApp {
     pub fn start() -> Self {
         Self::with(&[])

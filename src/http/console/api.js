@@ -1,0 +1,75 @@
+// The public API, and the parts of its replies that the console reads.
+
+/**
+ * @typedef {{code: string, field: ?string, message: string}} Warning
+ * @typedef {{estimate: number, lower: number, upper: number}} Estimate
+ * @typedef {{name: string, type: string, missing: number, min: ?number, max: ?number, levels: ?string[], values?: ?number[], binary?: boolean}} Column
+ * @typedef {{id: string, name: string, n_rows: number, created_at: string, columns: Column[], warnings: Warning[], detected: Record<string, unknown>}} Dataset
+ * @typedef {{id: string, created_at: string, status: string, progress: {done: number, total: number, stage: string}, model_id: ?string, error: ?{detail: string}}} Job
+ * @typedef {{verdict: string, best_single_arm: string, value?: Estimate, gain?: Estimate}} Evaluation
+ * @typedef {{id: string, created_at: string, arms: string[], covariates: Column[], evaluation: ?Evaluation}} ClinicalModel
+ * @typedef {ClinicalModel & {dataset_id: string, method: string, n_used: number, request: {outcome: {column: string, better: string}}, selected: {covariates: string[]}}} Model
+ * @typedef {{name: string, model_id: string}} Alias
+ */
+
+const STORED_KEY = "owlrx-key";
+
+/** The key lasts as long as the tab. */
+export const key = {
+  get: () => sessionStorage.getItem(STORED_KEY) ?? "",
+  /** @param {string} value */
+  set: (value) => sessionStorage.setItem(STORED_KEY, value),
+};
+
+export class Problem extends Error {
+  /** @param {{status: number, detail: string, errors?: {field: ?string, message: string}[]}} body */
+  constructor(body) {
+    super(body.detail);
+    this.status = body.status;
+    this.faults = body.errors?.length ? body.errors : [{ field: null, message: body.detail }];
+  }
+}
+
+/** @param {string} route */
+const address = (route) => new URL(`v1/${route}`, document.baseURI).href;
+
+/**
+ * @param {string} method
+ * @param {string} route
+ * @param {object} [body] A file, or what is sent as JSON.
+ */
+export async function send(method, route, body) {
+  const isFile = body instanceof Blob;
+  const headers = {
+    Authorization: `Bearer ${key.get()}`,
+    "Content-Type": isFile ? "application/octet-stream" : "application/json",
+  };
+  const reply = await fetch(address(route), { method, headers, body: isFile ? body : JSON.stringify(body) }).catch(
+    () => {
+      throw new Problem({ status: 0, detail: "The server cannot be reached. Check that owlrx is running." });
+    },
+  );
+  if (reply.ok) return reply;
+  throw new Problem(
+    await reply.json().catch(() => ({ status: reply.status, detail: `The server answered ${reply.status}.` })),
+  );
+}
+
+/**
+ * @param {string} method
+ * @param {string} route
+ * @param {object} [body]
+ */
+export const call = async (method, route, body) => (await send(method, route, body)).json();
+
+/**
+ * The same request for a shell. The key stays out of it.
+ * @param {string} method
+ * @param {string} route
+ * @param {object} body
+ */
+export function curl(method, route, body) {
+  const quoted = (/** @type {string} */ text) => `'${text.replaceAll("'", "'\\''")}'`;
+  const headers = `-H "Authorization: Bearer $OWLRX_KEY" -H 'Content-Type: application/json'`;
+  return `curl -X ${method} ${quoted(address(route))} \\\n  ${headers} \\\n  -d ${quoted(JSON.stringify(body))}`;
+}

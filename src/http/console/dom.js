@@ -1,0 +1,158 @@
+// Building pages. Text only ever becomes text nodes, so nothing in a file can turn into markup.
+
+import { Problem } from "./api.js";
+
+/** @typedef {Node | string | false | null | undefined} Child */
+
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {object} [properties]
+ * @param {Child[]} children
+ */
+export function el(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children.flatMap((child) => (child ? [child] : [])));
+  return element;
+}
+
+/** @type {(text: string, href: string) => HTMLElement} */
+export const link = (text, href) => el("a", { href }, text);
+
+/** @type {(text: string, onclick: () => unknown) => HTMLButtonElement} */
+export const button = (text, onclick) => el("button", { type: "button", onclick }, text);
+
+/** @type {(warnings: {message: string}[]) => HTMLElement[]} */
+export const notes = (warnings) => warnings.map(({ message }) => el("p", { className: "note" }, message));
+
+/** @type {(value: number) => string} */
+export const short = (value) => String(Number(value.toPrecision(Math.abs(value) < 1000 ? 3 : 4)));
+
+/** @type {(estimate?: import("./api.js").Estimate) => string} */
+export const interval = (e) => (e ? `${short(e.estimate)} (${short(e.lower)} to ${short(e.upper)})` : "–");
+
+/** @type {(time: string) => string} */
+export const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+/** @type {(header: string[], rows: Child[][]) => HTMLElement} */
+export function table(header, rows) {
+  const head = el("thead", {}, el("tr", {}, ...header.map((name) => el("th", { scope: "col" }, name))));
+  const body = el("tbody", {}, ...rows.map((cells) => el("tr", {}, ...cells.map((cell) => el("td", {}, cell)))));
+  return el("div", { className: "scroll", tabIndex: 0 }, el("table", {}, head, body));
+}
+
+/** @type {(menu: HTMLSelectElement, choices: (string | [string, string])[]) => HTMLSelectElement} */
+export function fill(menu, choices) {
+  menu.replaceChildren(
+    ...choices.map((choice) => (Array.isArray(choice) ? new Option(choice[1], choice[0]) : new Option(choice, choice))),
+  );
+  return menu;
+}
+
+/** @type {(choices: (string | [string, string])[], required?: boolean) => HTMLSelectElement} */
+export const select = (choices, required = false) => fill(el("select", { required }), choices);
+
+let fieldCount = 0;
+
+/**
+ * A labelled control, with a place for its errors.
+ * @param {string} name The API's name for it.
+ * @param {string} label
+ * @param {HTMLElement} control
+ * @param {string} [hint]
+ */
+export function field(name, label, control, hint = "") {
+  const id = `field-${++fieldCount}`;
+  const isGroup = control instanceof HTMLDivElement;
+  const title = isGroup ? el("legend", {}, label) : el("label", { htmlFor: id }, label);
+  const help = el("small", { id: `${id}-hint` }, hint);
+  const error = el("p", { id: `${id}-error`, className: "error", role: "alert" });
+  const parts = isGroup ? [title, help, control, error] : [title, control, help, error];
+  const wrapper = el(isGroup ? "fieldset" : "div", { className: "field" }, ...parts);
+  Object.assign(control, { id }).setAttribute("aria-describedby", `${help.id} ${error.id}`);
+  wrapper.dataset.name = name;
+  return wrapper;
+}
+
+/** Checkboxes, and the values of those that are ticked. */
+export class Choices {
+  element = el("div", { className: "choices" });
+
+  /** @type {(values: string[], checked?: boolean) => Choices} */
+  offer = (values, checked = false) => {
+    const before = this.ticked();
+    const box = (/** @type {string} */ value) =>
+      el("input", { type: "checkbox", value, checked: checked || before.includes(value) });
+    this.element.replaceChildren(...values.map((value) => el("label", {}, box(value), value)));
+    return this;
+  };
+
+  ticked = () => [...this.element.querySelectorAll("input")].filter((box) => box.checked).map((box) => box.value);
+}
+
+/** @type {(form: HTMLFormElement, general: HTMLElement, error: unknown) => void} */
+function showError(form, general, error) {
+  const fields = [...form.querySelectorAll(".field")]
+    .filter((wrapper) => wrapper instanceof HTMLElement)
+    .filter((wrapper) => !wrapper.hidden);
+  for (const fault of error instanceof Problem ? error.faults : [{ field: null, message: String(error) }]) {
+    const wrapper = fields.find(
+      ({ dataset }) => fault.field === dataset.name || fault.field?.startsWith(`${dataset.name}.`),
+    );
+    (wrapper?.querySelector(".error") ?? general).append(`${fault.message}\n`);
+    wrapper?.querySelector("input, select")?.setAttribute("aria-invalid", "true");
+    wrapper?.closest("details")?.setAttribute("open", "");
+  }
+  const first = form.querySelector("[aria-invalid]");
+  if (first instanceof HTMLElement) first.focus();
+}
+
+/**
+ * A form whose errors appear beside their fields.
+ * @param {string} action The button's text.
+ * @param {() => Promise<unknown>} submit
+ * @param {Child[]} children
+ */
+export function form(action, submit, ...children) {
+  const general = el("p", { className: "error", role: "alert" });
+  const element = el("form", {}, ...children, general, el("button", { type: "submit" }, action));
+  element.onsubmit = async (event) => {
+    event.preventDefault();
+    if (element.ariaBusy === "true") return;
+    element.querySelectorAll(".error").forEach((error) => error.replaceChildren());
+    element.querySelectorAll("[aria-invalid]").forEach((control) => control.removeAttribute("aria-invalid"));
+    element.ariaBusy = "true";
+    await submit().catch((error) => showError(element, general, error));
+    element.ariaBusy = "false";
+  };
+  return element;
+}
+
+/**
+ * The `curl` line for a form, kept up to date.
+ * @param {HTMLFormElement} source
+ * @param {() => string} command
+ */
+export function curlFor(source, command) {
+  const text = el("pre", {}, command());
+  const copy = button("Copy", async () => {
+    // Without HTTPS there is no clipboard, but the selection can still be copied by hand.
+    getSelection()?.selectAllChildren(text);
+    const written = navigator.clipboard?.writeText(text.textContent ?? "") ?? Promise.reject();
+    copy.textContent = await written.then(
+      () => "Copied",
+      () => "Selected: press Ctrl+C",
+    );
+  });
+  for (const change of ["input", "change"]) {
+    source.addEventListener(change, () => ([text.textContent, copy.textContent] = [command(), "Copy"]));
+  }
+  return el(
+    "details",
+    {},
+    el("summary", {}, "The same with curl"),
+    text,
+    copy,
+    el("small", {}, "Set OWLRX_KEY to your key first."),
+  );
+}

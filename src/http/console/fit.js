@@ -1,0 +1,125 @@
+// The form that asks for a fit.
+
+import { call, curl } from "./api.js";
+import { Choices, curlFor, el, field, fill, form, select } from "./dom.js";
+
+/** @type {[string, string]} */
+const UNCHOSEN = ["", "Choose…"];
+
+/** @param {import("./api.js").Dataset} dataset */
+export function fitForm({ id, columns }) {
+  const usable = columns.filter((column) => column.type !== "date");
+  /** @type {(name: string) => string[]} */
+  const labels = (name) => {
+    const column = columns.find((other) => other.name === name);
+    return (column?.levels ?? column?.values ?? []).map(String);
+  };
+  const names = usable.map((column) => column.name);
+  const withLabels = names.filter((name) => labels(name).length > 1);
+  const numeric = usable.filter((column) => column.type === "numeric").map((column) => column.name);
+
+  const [treatment, outcome] = [withLabels, names].map((offered) => select([UNCHOSEN, ...offered], true));
+  const better = select([UNCHOSEN, ["higher", "Higher is better"], ["lower", "Lower is better"]], true);
+  const kind = select([
+    ["number", "A number"],
+    ["event", "An event (yes or no)"],
+    ["time", "A time to an event"],
+  ]);
+  const baseline = select([["", "None"], ...numeric]);
+  const [status, event] = [select([UNCHOSEN, ...withLabels], true), select([UNCHOSEN], true)];
+  const horizon = el("input", { type: "number", step: "any", required: true });
+  const assignment = select([
+    ["", "At random"],
+    ["estimate", "Not at random: estimate the odds"],
+  ]);
+  const method = select([
+    ["auto", "auto (recommended)"],
+    ["rwl", "The paper's RWL"],
+    ["qlearning", "Lasso Q-learning"],
+  ]);
+  const [arms, covariates, coded] = [new Choices(), new Choices(), new Choices()];
+
+  const armsField = field("treatment.arms", "Arms to compare", arms.element);
+  const eventField = field("outcome.event", "Label of the event", event);
+  /** Each with the kinds of outcome that have it. @type {[HTMLElement, string[]][]} */
+  const conditional = [
+    [field("outcome.baseline", "Baseline to subtract", baseline), ["number"]],
+    [field("outcome.survival.status", "Status column", status, "Whether the time ended in the event"), ["time"]],
+    [eventField, ["event", "time"]],
+    [field("outcome.survival.horizon", "Horizon", horizon, "Event-free time is counted up to here"), ["time"]],
+  ];
+
+  const request = () => {
+    const survival = { status: status.value, event: event.value, horizon: Number(horizon.value) };
+    const details = {
+      number: { baseline: baseline.value || undefined },
+      event: { event: event.value },
+      time: { survival },
+    }[kind.value];
+    return {
+      dataset_id: id,
+      treatment: {
+        column: treatment.value,
+        arms: arms.ticked(),
+        propensity: assignment.value ? { estimate: true } : undefined,
+      },
+      outcome: { column: outcome.value, better: better.value, ...details },
+      covariates: covariates.ticked(),
+      categorical: coded.ticked(),
+      learner: { method: method.value },
+    };
+  };
+
+  /** @param {?EventTarget} changed */
+  const update = (changed) => {
+    if (changed === treatment) arms.offer(labels(treatment.value), true);
+    if (changed === outcome && !numeric.includes(outcome.value)) kind.value = "event";
+    if (changed === outcome || changed === kind || changed === status) {
+      fill(event, [UNCHOSEN, ...labels(kind.value === "time" ? status.value : outcome.value)]);
+    }
+    if (changed === null || changed instanceof HTMLSelectElement) {
+      const taken = [treatment.value, outcome.value, kind.value === "time" && status.value];
+      covariates.offer(names.filter((name) => !taken.includes(name)));
+    }
+    if (!(changed instanceof Node && coded.element.contains(changed))) {
+      coded.offer(covariates.ticked().filter((name) => numeric.includes(name)));
+    }
+    armsField.hidden = !treatment.value;
+    eventField.dataset.name = kind.value === "time" ? "outcome.survival.event" : "outcome.event";
+    for (const [wrapper, kinds] of conditional) {
+      wrapper.hidden = !kinds.includes(kind.value);
+      wrapper.querySelector("input, select")?.toggleAttribute("disabled", !kinds.includes(kind.value));
+    }
+  };
+
+  const element = form(
+    "Fit",
+    async () => (location.hash = `#/jobs/${(await call("POST", "fits", request())).id}`),
+    el(
+      "div",
+      { className: "fields" },
+      field("treatment.column", "Treatment", treatment, "The column with each patient's arm"),
+      field("treatment.propensity", "Arms were given", assignment),
+    ),
+    armsField,
+    el(
+      "div",
+      { className: "fields" },
+      field("outcome.column", "Outcome", outcome),
+      field("kind", "The outcome is", kind),
+      field("outcome.better", "Direction", better, "For a harmful event, lower is better; for the time to one, higher"),
+      ...conditional.map(([wrapper]) => wrapper),
+    ),
+    field("covariates", "Covariates", covariates.element, "Tick only what was known before treatment."),
+    el(
+      "details",
+      {},
+      el("summary", {}, "More options"),
+      field("learner", "Method", method),
+      field("categorical", "Ticked covariates whose numbers are codes for categories", coded.element),
+    ),
+  );
+  element.addEventListener("change", ({ target }) => update(target));
+  update(null);
+  return [element, curlFor(element, () => curl("POST", "fits", request()))];
+}

@@ -1,0 +1,39 @@
+//! The console: static files in the binary, which use only the public API.
+
+use axum::Router;
+use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE};
+use axum::routing::get;
+
+use super::App;
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const FILES: [(&str, &str, &str); 12] = [
+    ("/", "text/html; charset=utf-8", include_str!("index.html")),
+    ("/console/icon.svg", "image/svg+xml", include_str!("icon.svg")),
+    ("/console/console.css", "text/css; charset=utf-8", include_str!("console.css")),
+    ("/console/api.js", SCRIPT, include_str!("api.js")),
+    ("/console/datasets.js", SCRIPT, include_str!("datasets.js")),
+    ("/console/dom.js", SCRIPT, include_str!("dom.js")),
+    ("/console/fit.js", SCRIPT, include_str!("fit.js")),
+    ("/console/job.js", SCRIPT, include_str!("job.js")),
+    ("/console/main.js", SCRIPT, include_str!("main.js")),
+    ("/console/model.js", SCRIPT, include_str!("model.js")),
+    ("/console/models.js", SCRIPT, include_str!("models.js")),
+    ("/console/patient.js", SCRIPT, include_str!("patient.js")),
+];
+
+pub fn routes() -> Router<App> {
+    // A report is shown in a frame, which inherits this policy.
+    let policy = format!(
+        "default-src 'none'; script-src 'self'; style-src 'self' {}; img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+        crate::report::style_source()
+    );
+    FILES.into_iter().fold(Router::new(), |router, (path, kind, content)| {
+        let headers = [
+            (CONTENT_TYPE, kind.into()),
+            (CONTENT_SECURITY_POLICY, policy.clone()),
+            (CACHE_CONTROL, "no-cache".into()),
+        ];
+        router.route(path, get(async move || (headers, content)))
+    })
+}

@@ -1,0 +1,87 @@
+// One model: its report, a patient, and its aliases.
+
+import { Problem, call, curl, send } from "./api.js";
+import { Choices, button, curlFor, el, field, form, when } from "./dom.js";
+import { verdict } from "./models.js";
+import { patientView } from "./patient.js";
+
+/** @param {string} id */
+async function reportView(id) {
+  const page = await (await send("GET", `models/${id}/report`)).text();
+  // The sandbox allows no script.
+  const frame = el("iframe", { title: "The model's report" });
+  frame.sandbox.add("allow-same-origin", "allow-modals");
+  frame.onload = () => {
+    const body = frame.contentDocument?.body;
+    if (body) new ResizeObserver(() => (frame.height = String(body.offsetHeight + 4))).observe(body);
+  };
+  frame.srcdoc = page;
+  const download = () =>
+    el("a", {
+      href: URL.createObjectURL(new Blob([page], { type: "text/html" })),
+      download: `owlrx-report-${id}.html`,
+    }).click();
+  return [button("Print", () => frame.contentWindow?.print()), button("Download", download), frame];
+}
+
+/** @param {string} id */
+async function aliasView(id) {
+  const current = el("p", { role: "status" });
+  const refresh = async () => {
+    /** @type {import("./api.js").Alias[]} */
+    const aliases = (await call("GET", "aliases")).items;
+    const names = aliases.filter((alias) => alias.model_id === id).map((alias) => alias.name);
+    current.textContent = names.length
+      ? `This model serves as: ${names.join(", ")}.`
+      : "No alias points to this model.";
+  };
+  const name = el("input", { required: true });
+  const force = new Choices().offer(["Move it anyway"]);
+  const forceField = Object.assign(field("force", "The model needs new covariates", force.element), { hidden: true });
+  const route = () => `aliases/${encodeURIComponent(name.value.trim())}`;
+  const body = () => ({ model_id: id, force: force.ticked().length > 0 });
+  const move = () =>
+    call("PUT", route(), body()).then(refresh, (error) => {
+      forceField.hidden &&= !(error instanceof Problem && error.status === 409);
+      throw error;
+    });
+  const element = form(
+    "Set the alias",
+    move,
+    field("name", "Alias", name, "Apps that call this name get this model within seconds."),
+    forceField,
+  );
+  await refresh();
+  return [current, element, curlFor(element, () => curl("PUT", route(), body()))];
+}
+
+/**
+ * @param {string} name An id or an alias.
+ * @param {string} [view]
+ */
+export async function modelPage(name, view = "report") {
+  /** @type {import("./api.js").Model | import("./api.js").ClinicalModel} */
+  const model = await call("GET", `models/${name}`);
+  const about = el(
+    "p",
+    {},
+    `${verdict(model.evaluation)}. `,
+    el("small", {}, `Stored ${when(model.created_at)} as ${model.id}`),
+  );
+  if (!("request" in model)) return [el("h1", {}, "Try a patient"), about, ...patientView(model)];
+  const tab = (/** @type {string[]} */ [own, title]) =>
+    el("a", { href: `#/models/${name}/${own}`, ariaCurrent: own === view ? "page" : null }, title);
+  const tabs = [
+    ["report", "Report"],
+    ["patient", "Try a patient"],
+    ["alias", "Set an alias"],
+  ].map(tab);
+  const content =
+    view === "patient" ? patientView(model) : await (view === "alias" ? aliasView(model.id) : reportView(model.id));
+  return [
+    el("h1", {}, `The rule for ${model.request.outcome.column}`),
+    about,
+    el("nav", { className: "tabs", ariaLabel: "This model" }, ...tabs),
+    ...content,
+  ];
+}

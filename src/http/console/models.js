@@ -1,0 +1,87 @@
+// The models, side by side.
+
+import { call } from "./api.js";
+import { el, field, form, interval, link, table, when } from "./dom.js";
+
+/** @typedef {import("./api.js").Model} Model */
+
+/** @type {(evaluation: ?import("./api.js").Evaluation) => string} */
+export function verdict(evaluation) {
+  if (!evaluation) return "Not evaluated";
+  return evaluation.verdict === "personalization_helps"
+    ? "Personalizing helps"
+    : `No evidence that it beats “${evaluation.best_single_arm}” for everyone`;
+}
+
+/** @type {(models: Model[], aliases: import("./api.js").Alias[]) => HTMLElement} */
+function comparison(models, aliases) {
+  const row = (/** @type {Model} */ model) => {
+    const names = aliases.filter((alias) => alias.model_id === model.id).map((alias) => alias.name);
+    const used = model.selected.covariates;
+    return [
+      el(
+        "span",
+        {},
+        link(`${model.method}, ${when(model.created_at)}`, `#/models/${model.id}`),
+        names.length > 0 && el("b", {}, ` ${names.join(", ")}`),
+      ),
+      verdict(model.evaluation),
+      interval(model.evaluation?.gain),
+      interval(model.evaluation?.value),
+      `${used.slice(0, 3).join(", ") || "none"}${used.length > 3 ? ", …" : ""} (of ${model.covariates.length})`,
+    ];
+  };
+  return table(["Model", "Verdict", "Gain (95%)", "Value (95%)", "Main covariates"], models.map(row));
+}
+
+export async function modelsPage() {
+  /** @type {[Model[], import("./api.js").Alias[], import("./api.js").Dataset[], import("./api.js").Job[]]} */
+  const [models, aliases, datasets, jobs] = await Promise.all([
+    list("models?limit=100"),
+    list("aliases"),
+    list("datasets?limit=200"),
+    list("jobs?limit=200"),
+  ]);
+  // Only models of the same data, arms and outcome can be compared.
+  /** @type {Map<string, Model[]>} */
+  const groups = new Map();
+  for (const model of models) {
+    const question = JSON.stringify([model.dataset_id, [...model.arms].sort(), model.request.outcome]);
+    groups.set(question, [...(groups.get(question) ?? []), model]);
+  }
+  const section = (/** @type {Model[]} */ group) => {
+    const { dataset_id, arms, request, n_used } = group[0];
+    const name = datasets.find((dataset) => dataset.id === dataset_id)?.name ?? "A trial that is not stored here";
+    const question = `${request.outcome.column} (${request.outcome.better} is better) in ${n_used} patients; arms ${arms.join(", ")}`;
+    return [el("h2", {}, name), el("p", {}, question), comparison(group, aliases)];
+  };
+  const unfinished = jobs.filter((job) => ["queued", "running"].includes(job.status));
+  return [
+    el("h1", {}, "Models"),
+    ...unfinished.map((job) =>
+      el("p", {}, link(`A fit from ${when(job.created_at)} is ${job.status}`, `#/jobs/${job.id}`)),
+    ),
+    models.length > 0
+      ? el(
+          "p",
+          {},
+          "The value is the mean outcome under the rule. The gain is its advantage over the best single arm; positive is good.",
+        )
+      : el("p", {}, "There are none yet. ", link("Upload a trial", "#/datasets"), " and fit a rule."),
+    ...[...groups.values()].flatMap(section),
+  ];
+}
+
+/** @param {string} route */
+const list = async (route) => (await call("GET", route)).items;
+
+/** For a clinical key, which may not list anything. */
+export function openModelPage() {
+  const name = el("input", { required: true });
+  const open = async () => (location.hash = `#/models/${encodeURIComponent(name.value.trim())}/patient`);
+  return [
+    el("h1", {}, "Open a model"),
+    el("p", {}, "This key may only get recommendations."),
+    form("Open", open, field("id", "The model's alias or id", name)),
+  ];
+}

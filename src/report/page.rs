@@ -1,0 +1,194 @@
+//! A model's report: one printable page that loads nothing else.
+
+use std::sync::LazyLock;
+
+use base64::Engine;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use sha2::{Digest, Sha256};
+
+use super::chart::INK;
+use super::rule_plots::{self, colour, swatch};
+use super::tuning_plot::tuning;
+use super::value_plots::{Interval, bars, intervals};
+use super::words::{Units, headline, percent, setting};
+use crate::learn::evaluation::{Evaluation, Verdict};
+use crate::learn::model::Summary;
+use crate::trial::spec::Better;
+
+const STYLE: &str = include_str!("report.css");
+const MOST_BARS: usize = 12;
+
+/// The source by which a Content-Security-Policy allows the report's style and no other.
+pub fn style_source() -> &'static str {
+    static SOURCE: LazyLock<String> = LazyLock::new(|| {
+        format!("'sha256-{}'", base64::engine::general_purpose::STANDARD.encode(Sha256::digest(STYLE)))
+    });
+    &SOURCE
+}
+
+/// `identity` says which model this is, as names and values.
+pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
+    let helps = summary
+        .evaluation
+        .as_ref()
+        .is_some_and(|evaluation| evaluation.verdict == Verdict::PersonalizationHelps);
+    let (request, units) = (&summary.request, Units::of(summary));
+    let direction = if request.outcome.better == Better::Higher { "higher" } else { "lower" };
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                // A saved copy has no headers.
+                meta http-equiv="Content-Security-Policy" content={"default-src 'none'; style-src " (style_source())};
+                title { "Treatment rule for " (request.outcome.column) }
+                style { (PreEscaped(STYLE)) }
+            }
+            body { main {
+                h1.helps[helps] { (headline(summary)) }
+                p {
+                    "The rule chooses among " @for (index, arm) in summary.arms.iter().enumerate() { @if index > 0 { ", " } (swatch(&summary.arms, arm)) }
+                    " (column " code { (request.treatment.column) } "), and was learned from " (summary.n_used) " patients. The outcome is the "
+                    (units.name) ", and " (direction) " is better."
+                }
+                @if let Some(evaluation) = &summary.evaluation { (value(summary, evaluation, &units, direction)) }
+                (rule(summary, helps))
+                section { h2 { "How it was tuned" } (tuning(summary)) }
+                (record(summary, identity))
+                footer { "owlrx is not a certified medical device. These are statistical estimates, for a clinician to weigh." }
+            } }
+        }
+    };
+    page.into_string()
+}
+
+fn value(summary: &Summary, evaluation: &Evaluation, units: &Units, direction: &str) -> Markup {
+    let single = |arm: &String| {
+        Some(Interval {
+            label: arm.clone(),
+            estimate: *evaluation.arms.get(arm)?,
+            colour: colour(&summary.arms, arm),
+        })
+    };
+    let rows: Vec<Interval<'_>> =
+        [Interval { label: "This rule".into(), estimate: evaluation.value, colour: INK }]
+            .into_iter()
+            .chain(summary.arms.iter().filter_map(single))
+            .collect();
+    let in_percent = if units.factor == 1.0 { "" } else { " in %" };
+    // With many arms, the comparisons with the best single arm are the ones that matter.
+    let pairs = evaluation
+        .quintiles
+        .chunks(5)
+        .filter(|groups| [&groups[0].arm, &groups[0].versus].contains(&&evaluation.best_single_arm));
+    html! {
+        section {
+            h2 { "The rule beside one arm for everyone" }
+            p { "What the trial's patients would have had under the rule, and if all had got the same arm. Each was scored by a rule fitted without them. Lines are 95% intervals." }
+            (intervals(&rows, units, false, &format!("{}{in_percent}; {direction} is better", units.name)))
+        }
+        section {
+            h2 { "Who benefits" }
+            p { "Held-out patients, in fifths by score. If the score finds who benefits, the points move to the right from the first fifth to the last." }
+            @for groups in pairs {
+                @let label = |quintile: usize| ["Lowest scores", "2nd fifth", "3rd fifth", "4th fifth", "Highest scores"].get(quintile.wrapping_sub(1)).map_or(String::new(), ToString::to_string);
+                @let rows: Vec<Interval<'_>> = groups.iter().map(|group| Interval { label: label(group.quintile), estimate: group.effect, colour: INK }).collect();
+                figure {
+                    figcaption { (swatch(&summary.arms, &groups[0].arm)) " against " (swatch(&summary.arms, &groups[0].versus)) }
+                    (intervals(&rows, units, true, &format!("benefit{}: right of 0, “{}” is better", units.of_differences.replacen(' ', " in ", 1), groups[0].arm)))
+                }
+            }
+        }
+    }
+}
+
+fn rule(summary: &Summary, helps: bool) -> Markup {
+    let (figures, arms) = (&summary.figures, &summary.arms);
+    let shares: Vec<(&str, f64)> = summary
+        .importance
+        .iter()
+        .take(MOST_BARS)
+        .filter(|entry| entry.share >= 0.005)
+        .map(|entry| (entry.covariate.as_str(), entry.share))
+        .collect();
+    let scores = figures.dependence.iter().flat_map(|figure| &figure.curves).flat_map(|curve| &curve.scores);
+    let range = scores.fold([0.0_f64; 2], |[low, high], score| [low.min(*score), high.max(*score)]);
+    let only_arm = figures.recipients.iter().find(|recipients| recipients.share == 1.0);
+    html! {
+        section {
+            h2 { "Which covariates matter" }
+            @if shares.is_empty() {
+                p { "None: the score is the same for every patient." }
+            } @else {
+                @if !helps { p.caution { "The rule has not been shown to help, so the patterns below may be chance." } }
+                p { "Each covariate's share of how much the score moves, among the " (summary.covariates.len()) " that were offered." }
+                (bars(&shares))
+            }
+        }
+        @if !shares.is_empty() {
+            section {
+                h2 { "How the score moves" }
+                @if let [first, second] = &arms[..] {
+                    p { "The mean score if every patient had each value. Above 0 favours " (swatch(arms, second)) ", and below 0 " (swatch(arms, first)) "." }
+                } @else {
+                    p { "Each arm's mean score against its closest rival, if every patient had each value. The highest is favoured: " @for arm in arms { (swatch(arms, arm)) " " } }
+                }
+                div.plots { @for figure in &figures.dependence { (rule_plots::dependence(figure, arms, range)) } }
+            }
+        }
+        section {
+            h2 { "Who gets which arm" }
+            @if let Some(only) = only_arm {
+                p { "Every patient in the trial gets " b { (swatch(arms, &only.arm)) } "." }
+            } @else {
+                @if let Some(map) = &figures.map {
+                    p { "For a patient who is typical in all else: " @for arm in arms { (swatch(arms, arm)) " " } }
+                    (rule_plots::map(map))
+                }
+                p { "Among the trial's patients, with each group's median or commonest level:" }
+                div.scroll { table {
+                    tr { th { "Arm" } th.number { "Patients" } @for figure in &figures.dependence { th.number { (figure.axis.covariate) } } }
+                    @for group in &figures.recipients {
+                        tr { td { (swatch(arms, &group.arm)) } td.number { (percent(group.share)) } @for value in &group.typical { td.number { (setting(value)) } } }
+                    }
+                } }
+            }
+        }
+        section {
+            h2 { "The rule as a small tree" }
+            p { "This agrees with the rule for " (percent(figures.tree.agreement)) " of the trial's patients. It is a summary: the rule itself is what was evaluated." }
+            div { @if figures.tree.root.split.is_none() { "Whatever the covariates, " } (rule_plots::tree(&figures.tree.root, arms)) }
+        }
+    }
+}
+
+fn record(summary: &Summary, identity: &[(&str, String)]) -> Markup {
+    let left_out = &summary.left_out;
+    let by_arm = |counts: &std::collections::BTreeMap<String, usize>| {
+        counts.iter().map(|(arm, count)| format!("{count} in arm “{arm}”")).collect::<Vec<_>>().join(", ")
+    };
+    html! {
+        section {
+            h2 { "Warnings" }
+            @if summary.warnings.is_empty() { p { "None." } }
+            ul { @for warning in &summary.warnings { li { (warning.message) } } }
+        }
+        section {
+            h2 { "For the record" }
+            dl {
+                dt { "Patients used" } dd { (by_arm(&summary.n_by_arm)) }
+                dt { "Rows left out" }
+                dd { "Without an outcome: " (by_arm(&left_out.missing_outcome)) ". Without an arm: " (left_out.missing_arm) ". In other arms: " (left_out.other_arms) "." }
+                @if let Some(report) = &summary.propensity {
+                    dt { "Propensities" }
+                    dd { (format!("Estimated. Overlap {:.2}; {} patients clipped; effective sample size {:.0}.", report.overlap, report.n_clipped, report.effective_sample_size)) }
+                }
+                @for (name, value) in identity { dt { (name) } dd { (value) } }
+                dt { "Data SHA-256" } dd { (summary.data_sha256) }
+                dt { "Version" } dd { "owlrx " (summary.owlrx_version) @if summary.approximate { ", with a low-rank kernel" } }
+                dt { "Request" } dd { code { (serde_json::to_string(&summary.request).unwrap_or_default()) } }
+            }
+        }
+    }
+}

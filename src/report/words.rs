@@ -1,0 +1,95 @@
+//! A model's results in plain words.
+
+use super::chart::short;
+use crate::learn::estimate::Estimate;
+use crate::learn::evaluation::Verdict;
+use crate::learn::figures::Setting;
+use crate::learn::model::Summary;
+use crate::trial::spec::Better;
+
+pub fn percent(share: f64) -> String {
+    match 100.0 * share {
+        percent if percent > 0.0 && percent < 0.5 => "<1%".into(),
+        percent if percent > 99.5 && percent < 100.0 => ">99%".into(),
+        percent => format!("{percent:.0}%"),
+    }
+}
+
+pub fn setting(value: &Setting) -> String {
+    match value {
+        Setting::Number(number) => short(*number),
+        Setting::Level(level) => level.clone(),
+    }
+}
+
+/// How the outcome is named and measured.
+pub struct Units {
+    pub name: String,
+    /// Risks are shown in percent.
+    pub factor: f64,
+    pub of_differences: &'static str,
+}
+
+impl Units {
+    pub fn of(summary: &Summary) -> Self {
+        let outcome = &summary.request.outcome;
+        let name = match (&outcome.event, &outcome.survival, &outcome.baseline) {
+            (Some(event), ..) => {
+                return Self {
+                    name: format!("risk of {} = {}", outcome.column, event.0),
+                    factor: 100.0,
+                    of_differences: " percentage points",
+                };
+            }
+            (_, Some(survival), _) => {
+                format!("mean event-free time ({}, up to {})", outcome.column, survival.horizon)
+            }
+            (.., Some(baseline)) => format!("mean change from {baseline} to {}", outcome.column),
+            _ => format!("mean {}", outcome.column),
+        };
+        Self { name, factor: 1.0, of_differences: "" }
+    }
+
+    /// The estimate and its ends, to two digits of its uncertainty.
+    pub fn rounded(&self, estimate: Estimate) -> [String; 3] {
+        let reach = self.factor * (estimate.upper - estimate.lower) / 2.0;
+        [estimate.estimate, estimate.lower, estimate.upper].map(|value| match self.factor * value {
+            value if (1e-6..1e9).contains(&reach) => {
+                format!("{value:.*}", (1.0 - reach.log10().floor()).max(0.0) as usize).replace('-', "−")
+            }
+            value => short(value),
+        })
+    }
+
+    pub fn interval(&self, estimate: Estimate) -> String {
+        let [middle, lower, upper] = self.rounded(estimate);
+        format!("{middle} ({lower} to {upper})")
+    }
+}
+
+/// Whether personalizing beats the best single arm, by how much, and how sure that is.
+pub fn headline(summary: &Summary) -> String {
+    let Some(evaluation) = &summary.evaluation else {
+        return "This rule was not evaluated, so it is not known whether it beats giving everyone the same arm.".into();
+    };
+    let (units, best) = (Units::of(summary), &evaluation.best_single_arm);
+    let ([gain, lower, upper], name, unit) =
+        (units.rounded(evaluation.gain), &units.name, units.of_differences);
+    let moves = if summary.request.outcome.better == Better::Higher { "raises" } else { "lowers" };
+    let estimate =
+        format!("its estimated gain in the {name} is {gain}{unit} (95% interval {lower} to {upper})");
+    match evaluation.verdict {
+        Verdict::PersonalizationHelps => format!(
+            "Personalizing beats giving everyone arm “{best}”: it {moves} the {name} by {gain}{unit} (95% interval {lower} to {upper})."
+        ),
+        Verdict::NoEvidence if evaluation.gain.se == 0.0 => format!(
+            "There is no evidence that personalizing beats giving everyone arm “{best}”: on held-out patients it gained nothing."
+        ),
+        Verdict::NoEvidence if evaluation.gain.upper < 0.0 => {
+            format!("This rule did worse than giving everyone arm “{best}”: {estimate}.")
+        }
+        Verdict::NoEvidence => {
+            format!("There is no evidence that personalizing beats giving everyone arm “{best}”: {estimate}.")
+        }
+    }
+}

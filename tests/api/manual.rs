@@ -1,0 +1,70 @@
+//! The commands in the README and the tutorial.
+
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::*;
+
+const README: &str = include_str!("../../README.md");
+
+fn shell_blocks(page: &str) -> Vec<&str> {
+    page.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next()).collect()
+}
+
+fn run(blocks: &[&str], app: &Client, key: &str, folder: &Path) -> String {
+    let mut shell = Command::new("bash");
+    shell.args(["-euo", "pipefail", "-c", &blocks.concat()]).current_dir(folder);
+    let output =
+        shell.env("OWLRX_URL", &app.base).env("OWLRX_KEY", key).env("no_proxy", "*").output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+fn the_readmes_commands_work() {
+    let (blocks, folder) = (shell_blocks(README), temp_dir());
+    let scripts: Vec<&str> = blocks[0].lines().filter_map(|line| line.split(' ').next()).collect();
+    // The second is what runs this test.
+    assert_eq!(scripts, ["scripts/demo", "scripts/test"]);
+    // cargo has just built the binary, and would only build it again with other features.
+    let cargo = folder.path().join("cargo");
+    std::fs::write(
+        &cargo,
+        format!(
+            "#!/bin/sh\n[ \"$1 $2 $3\" = 'run --locked --' ] && shift 3 && exec '{}' \"$@\"\n",
+            env!("CARGO_BIN_EXE_owlrx")
+        ),
+    )
+    .unwrap();
+    std::fs::set_permissions(&cargo, PermissionsExt::from_mode(0o755)).unwrap();
+    let mut command = Command::new("bash");
+    command
+        .arg(scripts[0])
+        .env("PATH", format!("{}:{}", folder.path().display(), std::env::var("PATH").unwrap()))
+        .env_remove("DATABASE_URL");
+    let (mut demo, app) =
+        Process::serve(command.env("OWLRX_LISTEN", "127.0.0.1:0").env("OWLRX_DATA_DIR", folder.path()));
+    let output = run(&blocks[1..], &app, &demo.line_after("/#key="), folder.path());
+    assert!(
+        output.contains("\"verdict\": \"personalization_helps\"") && output.contains("\"treatment\": \"1\""),
+        "{output}"
+    );
+}
+
+#[test]
+#[ignore = "needs OWLRX_TRIALS_DIR"]
+fn the_tutorials_commands_work() {
+    let (app, folder) = (TestApp::start(), temp_dir());
+    std::os::unix::fs::symlink(trials_dir().join("ACTG175.txt"), folder.path().join("ACTG175.txt")).unwrap();
+    let output = run(&shell_blocks(include_str!("../../docs/tutorial.md")), &app, ADMIN_KEY, folder.path());
+    println!("{output}");
+    assert!(
+        ["\"n_rows\": 2139", "\"n_used\": 1093", "\"verdict\": \"no_evidence\"", "\"treatment\": \"3\""]
+            .iter()
+            .all(|part| output.contains(part))
+    );
+    assert!(
+        std::fs::read_to_string(folder.path().join("report.html")).unwrap().contains("There is no evidence")
+    );
+}

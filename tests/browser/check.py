@@ -1,0 +1,160 @@
+"""Drives the console in headless Chromium from an upload to a recommendation, and fails on any console error.
+
+With a folder as its argument, it saves a screenshot of each page there.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+from selenium.webdriver.common.keys import Keys
+from selenium.webdriver.support.ui import Select, WebDriverWait
+
+ROOT = Path(__file__).parents[2]
+sys.path.insert(0, str(ROOT / "benches"))
+from service import running  # noqa: E402
+
+HOSTILE = "<img src=x onerror=alert(1)>'"
+DISABLED = ["gpu", "quic", "background-networking", "component-update", "sync"]
+
+
+def start_browser():
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium") or shutil.which("chromium-browser") or ""
+    for argument in ["--headless", "--no-first-run", *(f"--disable-{feature}" for feature in DISABLED)]:
+        options.add_argument(argument)
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    return webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver")))
+
+
+class Console:
+    def __init__(self, browser):
+        self.browser = browser
+
+    def find(self, path):
+        return WebDriverWait(self.browser, 90, 0.05).until(lambda browser: browser.find_element(By.XPATH, path))
+
+    def see(self, text, tag="*"):
+        return self.find(f'//main//{tag}[text()[contains(., "{text}")]]')
+
+    def control(self, label):
+        return self.find(f'//*[@id = //label[. = "{label}"]/@for]')
+
+    def choose(self, label, option):
+        Select(self.control(label)).select_by_visible_text(option)
+
+    def tick(self, label):
+        self.find(f'//fieldset[legend = "Covariates"]//label[. = "{label}"]/input').send_keys(Keys.SPACE)
+
+    def press(self, text):
+        self.find(f'//*[self::button or self::a or self::summary][. = "{text}"]').send_keys(Keys.ENTER)
+
+    def checkpoint(self, name, refusal=None):
+        """Chromium logs every 4xx reply as an error, so a refusal that was asked for is named."""
+        errors = [entry["message"] for entry in self.browser.get_log("browser") if entry["level"] == "SEVERE"]
+        assert [f"status of {refusal}" in error for error in errors] == ([True] if refusal else []), errors
+        for width in (1100, 360):
+            metrics = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+            self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+            size = self.browser.execute_script(
+                "const e = document.documentElement; return [e.scrollWidth, e.scrollHeight]"
+            )
+            assert size[0] <= width, f"{name} is wider than {width} pixels"
+            if len(sys.argv) > 1:
+                self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics | {"height": size[1]})
+                self.browser.save_screenshot(f"{sys.argv[1]}/{name}-{width}.png")
+
+
+def fill_fit(console):
+    console.choose("Treatment", "arm")
+    console.choose("Outcome", "outcome")
+    console.choose("Direction", "Higher is better")
+
+
+def journey(service, console, folder):
+    simulated = service.call("POST", "simulations", json={"example": 4, "n": 500, "m": 4})
+    file = Path(folder, "trial.csv")
+    file.write_text(service.send("GET", f"datasets/{simulated['id']}/file").text.replace("x2", HOSTILE, 1))
+
+    console.browser.get(service.url)
+    console.control("API key").send_keys("wrong", Keys.ENTER)
+    console.find('//div[label = "API key"]/p[contains(., "unknown or revoked")]')
+    console.checkpoint("key", 401)
+    console.control("API key").clear()
+    console.control("API key").send_keys(service.key, Keys.ENTER)
+    console.control("Trial file").send_keys(str(file))
+    console.checkpoint("upload")
+    console.press("Upload")
+
+    console.see(HOSTILE, "td")
+    fill_fit(console)
+    console.press("Fit")
+    console.find('//fieldset[legend = "Covariates"]/p[contains(., "at least one")]')
+    for name in ("x1", HOSTILE, "x3"):
+        console.tick(name)
+    console.checkpoint("fit", 422)
+    console.press("Fit")
+
+    console.browser.switch_to.frame(console.find("//iframe"))
+    headline = console.see("Personalizing beats", "h1")
+    assert headline.value_of_css_property("border-left-width") == "6px", "the policy blocks the report's style"
+    assert not console.browser.find_elements(By.TAG_NAME, "img")
+    console.browser.switch_to.default_content()
+    console.checkpoint("report")
+
+    console.press("Try a patient")
+    console.control("x1").send_keys("tall", Keys.ENTER)
+    console.find('//div[label = "x1"]/p[contains(., "must be a number")]')
+    console.control("x1").clear()
+    console.control("x1").send_keys("0.9", Keys.TAB, "-0.95", Keys.ENTER)
+    assert console.find('//div[@class = "answer"]//b').text == "-1"
+    console.see("imputed")
+    console.press("The same with curl")
+    environment = os.environ | {"OWLRX_KEY": service.key, "no_proxy": "*"}
+    pasted = subprocess.run(console.find("//pre").text, shell=True, env=environment, capture_output=True)
+    assert json.loads(pasted.stdout)["treatment"] == "-1"
+    console.checkpoint("patient", 422)
+
+    console.press("Set an alias")
+    console.control("Alias").send_keys("live", Keys.ENTER)
+    console.see("serves as: live")
+    console.checkpoint("alias")
+
+    request = service.call("GET", "models/live")["request"]
+    service.fit(request | {"learner": {"method": "qlearning"}})
+    slow = {"loss": {"name": "ccave", "sigma": [0.6, 0.7, 0.8]}, "lambda": [1e-6, 1e-7, 1e-8]}
+    service.call("POST", "fits", json=request | {"learner": slow, "tuning": {"folds": 20}})
+    console.press("Models")
+    console.find('//table[.//td = "Personalizing helps" and .//td[starts-with(., "No evidence")]]')
+    console.checkpoint("models")
+    console.see("A fit from", "a").click()
+    console.find("//progress[@max]")
+    console.checkpoint("job")
+    console.press("Cancel the fit")
+    console.see("was cancelled")
+
+    console.browser.get(f"{service.url}/docs/")
+    console.find('//*[@data-path = "/v1/fits"]')
+    assert not [entry for entry in console.browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+def python_client(service, folder):
+    """The manual's example, on the reference trial."""
+    example = (ROOT / "docs/clients.md").read_text().split("```python\n")[1].split("```")[0]
+    shutil.copy(ROOT / "tests/reference/trial.csv", folder)
+    environment = os.environ | {"OWLRX_URL": service.url, "OWLRX_KEY": service.key}
+    assert "new" in subprocess.check_output([sys.executable, "-c", example], cwd=folder, env=environment, text=True)
+
+
+with running() as service, tempfile.TemporaryDirectory() as folder, start_browser() as browser:
+    journey(service, Console(browser), folder)
+    python_client(service, folder)
+print("The console works from an upload to a recommendation.")
