@@ -6,11 +6,11 @@ use base64::Engine;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use sha2::{Digest, Sha256};
 
-use super::chart::INK;
+use super::chart::{INK, short};
 use super::rule_plots::{self, colour, swatch};
 use super::tuning_plot::tuning;
 use super::value_plots::{Interval, bars, intervals};
-use super::words::{Units, headline, percent, setting};
+use super::words::{Units, arm_name, headline, percent, setting};
 use crate::learn::evaluation::{Evaluation, Verdict};
 use crate::learn::model::Summary;
 use crate::trial::spec::Better;
@@ -52,6 +52,8 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
                     " (column " code { (request.treatment.column) } "), and was learned from " (summary.n_used) " patients. The outcome is the "
                     (units.name) ", and " (direction) " is better."
                 }
+                @if let Some(only) = only_arm(summary) { p.caution { "As fitted, the rule gives every patient in the trial " (swatch(&summary.arms, only)) "." } }
+                @if summary.propensity.is_some() { p.caution { "The arms were not randomized. All of this assumes that the covariates hold whatever affects both the arm and the outcome." } }
                 @if let Some(evaluation) = &summary.evaluation { (value(summary, evaluation, &units, direction)) }
                 (rule(summary, helps))
                 section { h2 { "How it was tuned" } (tuning(summary)) }
@@ -63,10 +65,19 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
     page.into_string()
 }
 
+fn only_arm(summary: &Summary) -> Option<&str> {
+    summary
+        .figures
+        .recipients
+        .iter()
+        .find(|recipients| recipients.share == 1.0)
+        .map(|recipients| recipients.arm.as_str())
+}
+
 fn value(summary: &Summary, evaluation: &Evaluation, units: &Units, direction: &str) -> Markup {
     let single = |arm: &String| {
         Some(Interval {
-            label: arm.clone(),
+            label: arm_name(arm),
             estimate: *evaluation.arms.get(arm)?,
             colour: colour(&summary.arms, arm),
         })
@@ -114,19 +125,24 @@ fn rule(summary: &Summary, helps: bool) -> Markup {
         .collect();
     let scores = figures.dependence.iter().flat_map(|figure| &figure.curves).flat_map(|curve| &curve.scores);
     let range = scores.fold([0.0_f64; 2], |[low, high], score| [low.min(*score), high.max(*score)]);
-    let only_arm = figures.recipients.iter().find(|recipients| recipients.share == 1.0);
+    // Shares of a movement too small to see would only mislead.
+    let moves = |scores: &Vec<f64>| {
+        scores.iter().any(|score| (score - scores[0]).abs() > 0.02 * (range[1] - range[0]))
+    };
+    let is_flat = only_arm(summary).is_some()
+        && !figures.dependence.iter().flat_map(|figure| &figure.curves).any(|curve| moves(&curve.scores));
     html! {
         section {
             h2 { "Which covariates matter" }
-            @if shares.is_empty() {
-                p { "None: the score is the same for every patient." }
+            @if is_flat {
+                p { "None: the score is all but the same for every patient." }
             } @else {
                 @if !helps { p.caution { "The rule has not been shown to help, so the patterns below may be chance." } }
                 p { "Each covariate's share of how much the score moves, among the " (summary.covariates.len()) " that were offered." }
                 (bars(&shares))
             }
         }
-        @if !shares.is_empty() {
+        @if !is_flat {
             section {
                 h2 { "How the score moves" }
                 @if let [first, second] = &arms[..] {
@@ -139,18 +155,20 @@ fn rule(summary: &Summary, helps: bool) -> Markup {
         }
         section {
             h2 { "Who gets which arm" }
-            @if let Some(only) = only_arm {
-                p { "Every patient in the trial gets " b { (swatch(arms, &only.arm)) } "." }
+            @if let Some(only) = only_arm(summary) {
+                p { "Every patient in the trial gets " b { (swatch(arms, only)) } "." }
             } @else {
                 @if let Some(map) = &figures.map {
                     p { "For a patient who is typical in all else: " @for arm in arms { (swatch(arms, arm)) " " } }
                     (rule_plots::map(map))
                 }
-                p { "Among the trial's patients, with each group's median or commonest level:" }
+                p { "Among the trial's patients, with each group's median (and middle half) or commonest level:" }
                 div.scroll { table {
                     tr { th { "Arm" } th.number { "Patients" } @for figure in &figures.dependence { th.number { (figure.axis.covariate) } } }
                     @for group in &figures.recipients {
-                        tr { td { (swatch(arms, &group.arm)) } td.number { (percent(group.share)) } @for value in &group.typical { td.number { (setting(value)) } } }
+                        tr { td { (swatch(arms, &group.arm)) } td.number { (percent(group.share)) } @for (value, middle) in group.typical.iter().zip(&group.quartiles) {
+                            td.number { (setting(value)) @if let Some([low, high]) = middle { " " small { "(" (short(*low)) " to " (short(*high)) ")" } } }
+                        } }
                     }
                 } }
             }

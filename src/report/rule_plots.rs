@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::chart::{COLOURS, Frame, INK, Scale, clipped, px, segment, svg};
-use super::words::{percent, setting};
+use super::words::{arm_name, percent, setting};
 use crate::learn::figures::tree::Node;
 use crate::learn::figures::{ArmMap, Axis, Dependence, Setting};
 
@@ -16,7 +16,7 @@ pub fn colour(arms: &[String], arm: &str) -> &'static str {
 
 pub fn swatch(arms: &[String], arm: &str) -> Markup {
     html! {
-        span.arm { svg viewBox="0 0 12 12" width="12" aria-hidden="true" { rect width="12" height="12" rx="2" fill=(colour(arms, arm)) {} } " " (arm) }
+        span.arm { svg viewBox="0 0 12 12" width="12" aria-hidden="true" { rect width="12" height="12" rx="2" fill=(colour(arms, arm)) {} } " " (arm_name(arm)) }
     }
 }
 

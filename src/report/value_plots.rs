@@ -6,7 +6,7 @@ use super::chart::{COLOURS, FAINT, INK, Scale, clipped, px, segment, svg, text};
 use super::words::{Units, percent};
 use crate::learn::estimate::Estimate;
 
-const WIDTH: f64 = 470.0;
+const WIDTH: f64 = 490.0;
 const ROW: f64 = 26.0;
 
 pub struct Interval<'a> {

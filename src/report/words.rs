@@ -15,6 +15,11 @@ pub fn percent(share: f64) -> String {
     }
 }
 
+/// A bare "0" in a sentence would read as a number.
+pub fn arm_name(label: &str) -> String {
+    if label.parse::<f64>().is_ok() { format!("arm {label}") } else { label.into() }
+}
+
 pub fn setting(value: &Setting) -> String {
     match value {
         Setting::Number(number) => short(*number),

@@ -116,6 +116,11 @@ function showError(form, general, error) {
 export function form(action, submit, ...children) {
   const general = el("p", { className: "error", role: "alert" });
   const element = el("form", {}, ...children, general, el("button", { type: "submit" }, action));
+  element.oninput = (/** @type {Event} */ { target }) => {
+    const wrapper = target instanceof Element ? target.closest(".field") : null;
+    wrapper?.querySelector(".error")?.replaceChildren();
+    wrapper?.querySelector("[aria-invalid]")?.removeAttribute("aria-invalid");
+  };
   element.onsubmit = async (event) => {
     event.preventDefault();
     if (element.ariaBusy === "true") return;

@@ -30,7 +30,7 @@ export function fitForm({ id, columns }) {
   const horizon = el("input", { type: "number", step: "any", required: true });
   const assignment = select([
     ["", "At random"],
-    ["estimate", "Not at random: estimate the odds"],
+    ["estimate", "Not at random (observational)"],
   ]);
   const method = select([
     ["auto", "auto (recommended)"],

@@ -25,9 +25,10 @@ function shown(
   const parts = Object.entries(contributions)
     .filter(([, part]) => part !== 0)
     .sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
+  const typical = (/** @type {string | number} */ value) => (typeof value === "number" ? short(value) : value);
   const rows = parts.map(([name, part]) => [
     name,
-    String(baseline_patient[name]),
+    typical(baseline_patient[name]),
     `${part > 0 ? "+" : ""}${short(part)}`,
   ]);
   const summary = el(
@@ -36,7 +37,7 @@ function shown(
     el(
       "p",
       {},
-      "Recommended: ",
+      "Recommended arm: ",
       el("b", {}, treatment),
       ranking.length > 2 && `, then ${ranking.slice(1).join(", then ")}`,
     ),

@@ -65,6 +65,8 @@ pub struct Recipients {
     pub share: f64,
     /// Their median or commonest level of each covariate in `dependence`; empty if nobody gets the arm.
     pub typical: Vec<Setting>,
+    /// The ends of their middle half, for each of those that is a number with more than two values.
+    pub quartiles: Vec<Option<[f64; 2]>>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
@@ -205,7 +207,15 @@ impl Subject<'_> {
             self.covariates[j]
                 .setting(self.covariates[j].typical(members.iter().map(|&i| self.patients[[i, j]])))
         };
+        let quartiles = |&j: &usize| {
+            let values = sorted(
+                members.iter().map(|&i| self.patients[[i, j]]).filter(|value| !value.is_nan()).collect(),
+            );
+            (self.covariates[j].levels.is_none() && !self.covariates[j].binary && !values.is_empty())
+                .then(|| [0.25, 0.75].map(|share| quantile(&values, share)))
+        };
         Recipients {
+            quartiles: main.iter().filter(|_| !members.is_empty()).map(quartiles).collect(),
             arm: label.into(),
             share: members.len() as f64 / self.decisions.len() as f64,
             typical: main.iter().filter(|_| !members.is_empty()).map(typical).collect(),
