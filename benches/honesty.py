@@ -26,14 +26,14 @@ def trial(service: Service, scenario: Scenario, seed: int) -> tuple[bool, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200, help="a fifth as many of Example 4")
+    parser.add_argument("--trials", type=int, default=200, help="of each truth")
     trials = parser.parse_args().trials
     rows = []
     with running() as service, ThreadPoolExecutor(3) as pool:
         for scenario, count in [
             (replace(NO_HETEROGENEITY, n=400), trials),
             (NO_EFFECT, trials),
-            (EXAMPLES[2], trials // 5),
+            (EXAMPLES[2], trials),
         ]:
             claims, covers = np.mean(list(pool.map(partial(trial, service, scenario), range(count))), axis=0)
             rows.append([scenario.name, f"{scenario.n} × {scenario.m}", str(count), f"{claims:.1%}", f"{covers:.1%}"])

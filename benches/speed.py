@@ -112,18 +112,18 @@ def scale(service: Service, _: bool) -> Rows:
 
 
 def landmarks(service: Service, _: bool) -> Rows:
-    for m in (5, 10, 20):
+    for m, rank in [(5, 300), (10, 1000), (20, 1000)]:  # The default ranks for these sizes.
         shares = []
         for seed in range(3):
             draw, tuning = example_4(5000, m, seed), service.upload(example_4(5000, m, 100 + seed).trial())
             request = request_for(service, draw, tuning={"dataset_id": tuning})
             models = (
-                service.fit(request | {"learner": {"method": "rwl", "landmarks": count}}) for count in (300, None)
+                service.fit(request | {"learner": {"method": "rwl", "landmarks": count}}) for count in (rank, None)
             )
             shares.append([draw.gain_share(service.decide(model, draw.test)) for model in models])
         low_rank, exact = np.mean(shares, axis=0)
         yield [
-            f"Gain share with 300 landmarks, 5,000 × {m}",
+            f"Gain share with {rank:,} landmarks, 5,000 × {m}",
             f"{low_rank:.3f}",
             f"exact: {exact:.3f}",
             f"{low_rank - exact:+.3f}",

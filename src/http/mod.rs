@@ -21,6 +21,7 @@ mod observe;
 pub mod openapi;
 mod overload;
 mod page;
+mod patients;
 mod recommend;
 mod recorder;
 mod report;

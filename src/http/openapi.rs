@@ -9,12 +9,13 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::access::required_role;
 use super::error::{ApiError, PROBLEM_JSON};
+use crate::learn::figures::tree::Split;
 use crate::store::events::Action;
 
 #[derive(OpenApi)]
 #[openapi(
     info(title = "owlrx", description = "Learns from trial data which treatment suits which patient. Not a certified medical device."),
-    components(schemas(ApiError, Action)),
+    components(schemas(ApiError, Action, Split)),
     tags(
         (name = "datasets", description = "Trial data"),
         (name = "fits", description = "Fitting rules, as jobs"),

@@ -12,7 +12,10 @@ pub fn rows(first: usize, results: &[BatchResult]) -> std::io::Result<Vec<u8>> {
         let mut cells: [String; 11] = Default::default();
         cells[0] = row.to_string();
         match result {
-            BatchResult::Refused { error } => cells[10] = error.detail().into(),
+            BatchResult::Refused { error, reference } => {
+                cells[1] = reference.clone().unwrap_or_default();
+                cells[10] = error.detail().into();
+            }
             BatchResult::Answered(answer) => {
                 let recommendation = &answer.recommendation;
                 cells[1] = answer.reference.clone().unwrap_or_default();

@@ -40,12 +40,8 @@ impl Plan {
             .collect();
         let mut scores = rule.scores(&patients);
         let decisions = decisions(&scores, rule.arms.len());
-        warnings.extend(
-            decisions
-                .iter()
-                .all(|arm| *arm == decisions[0])
-                .then(|| constant_rule(&rule.arms[decisions[0]], solver)),
-        );
+        let is_constant = decisions.iter().all(|arm| *arm == decisions[0]);
+        warnings.extend(is_constant.then(|| constant_rule(&rule.arms[decisions[0]], solver)));
         if !solver.converged {
             warnings.push(Warning::new(
                 "not_converged",
@@ -55,8 +51,13 @@ impl Plan {
         if let Some(influence) = own_influence {
             scores -= &influence.pick_rows(&sample);
         }
-        let evaluation =
+        let mut evaluation =
             out_of_fold.map(|out_of_fold| Evaluation::new(&trial, out_of_fold, &scores, &listed_arms));
+        // The folds' rules may have gained, but the one that is served cannot.
+        evaluation
+            .iter_mut()
+            .filter(|_| is_constant)
+            .for_each(|evaluation| evaluation.verdict = Verdict::NoEvidence);
         if let Some(evaluation) =
             evaluation.as_ref().filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)
         {

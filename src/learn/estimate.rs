@@ -18,8 +18,12 @@ pub struct Estimate {
 impl Estimate {
     /// The mean of one term for each patient, with Student's interval.
     pub fn of_mean(terms: &[f64]) -> Self {
+        Self::of_mean_with_floor(terms, 0.0)
+    }
+
+    pub fn of_mean_with_floor(terms: &[f64], least_se: f64) -> Self {
         let n = terms.len().max(2) as f64;
-        Self::new(mean(terms), standard_deviation(terms) / n.sqrt(), n)
+        Self::new(mean(terms), (standard_deviation(terms) / n.sqrt()).max(least_se), n)
     }
 
     fn new(estimate: f64, se: f64, n: f64) -> Self {

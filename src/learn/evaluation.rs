@@ -9,13 +9,14 @@ use super::estimate::Estimate;
 use super::learner::OutOfFold;
 use super::quintiles::{Quintile, quintiles};
 use crate::numeric::linalg::Matrix;
-use crate::numeric::stats::{position_of_max, standard_deviation};
+use crate::numeric::stats::{mean, pick, position_of_max, standard_deviation};
+use crate::table::profile::few_distinct;
 use crate::trial::Trial;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
-    /// The gain's interval lies above zero.
+    /// The gain's interval lies above zero, and the rule does not give everyone the same arm.
     PersonalizationHelps,
     NoEvidence,
 }
@@ -56,25 +57,46 @@ pub fn doubly_robust_scores(trial: &Trial, mut predicted: Matrix) -> Matrix {
     predicted
 }
 
+/// If none of `n` patients has an event, its risk may still be 3.7 / n, though their variance is zero.
+/// This is the standard error of an interval that reaches so far, times `n`. It is zero for an unbounded outcome.
+fn unseen_spread(trial: &Trial) -> f64 {
+    let of_two_values = || match few_distinct(trial.outcome.iter().copied(), 2)?[..] {
+        [one, other] => Some((one - other).abs()),
+        _ => None,
+    };
+    trial.ceiling.or_else(of_two_values).unwrap_or(0.0) * 3.69 / 1.96
+}
+
 impl Evaluation {
     /// `served` are the final rule's scores, and `listed` the arms in the order of the request.
     pub fn new(trial: &Trial, out_of_fold: &OutOfFold, served: &Matrix, listed: &[String]) -> Self {
         let OutOfFold { decisions, ranks, doubly_robust: scores } = out_of_fold;
         let sign = trial.better.sign();
-        let arms: Vec<Estimate> =
-            scores.columns().into_iter().map(|column| Estimate::of_mean(&column.to_vec())).collect();
+        let (spread, sizes) = (unseen_spread(trial), trial.arm_sizes());
+        let floors: Vec<f64> = sizes.iter().map(|size| spread / (*size).max(1) as f64).collect();
+        let arms: Vec<Estimate> = scores
+            .columns()
+            .into_iter()
+            .zip(&floors)
+            .map(|(column, floor)| Estimate::of_mean_with_floor(&column.to_vec(), *floor))
+            .collect();
         let best = position_of_max(arms.iter().map(|arm| sign * arm.estimate));
         let under_rule: Vec<f64> = decisions.iter().enumerate().map(|(i, &arm)| scores[[i, arm]]).collect();
         let gains: Vec<f64> =
             under_rule.iter().zip(scores.column(best)).map(|(rule, single)| sign * (rule - single)).collect();
-        let gain = Estimate::of_mean(&gains);
+        let others = decisions.iter().filter(|arm| **arm != best);
+        let gain = Estimate::of_mean_with_floor(
+            &gains,
+            others.map(|&arm| floors[arm].max(floors[best])).fold(0.0, f64::max),
+        );
+        let value = Estimate::of_mean_with_floor(&under_rule, mean(&pick(&floors, decisions)));
         let possible =
             |estimate: Estimate| trial.ceiling.map_or(estimate, |ceiling| estimate.within(0.0, ceiling));
         let share = |arm: usize| {
             decisions.iter().filter(|decision| **decision == arm).count() as f64 / decisions.len() as f64
         };
         Self {
-            value: possible(Estimate::of_mean(&under_rule)),
+            value: possible(value),
             arms: trial.arms.iter().cloned().zip(arms.into_iter().map(possible)).collect(),
             best_single_arm: trial.arms[best].clone(),
             gain,

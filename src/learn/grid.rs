@@ -7,8 +7,13 @@ use crate::numeric::loss::Loss;
 
 /// Above this many patients in a pair of arms, the kernel is low-rank unless the request says otherwise.
 const EXACT_UP_TO: usize = 5000;
-const DEFAULT_LANDMARKS: usize = 300;
 pub const TUNED_PATIENTS: usize = 20_000;
+
+/// A kernel needs more centres in more dimensions, but time grows with their square, and memory
+/// with patients times centres.
+fn default_landmarks(patients: usize, covariates: usize) -> usize {
+    (10 * covariates.pow(2)).min(100_000_000 / patients).clamp(300, 1000)
+}
 
 /// The candidates of a learner. Each list is in descending order.
 #[derive(Debug, Clone)]
@@ -94,8 +99,9 @@ impl Grid {
     }
 
     /// Settles once for the whole trial whether the kernel is exact, so that every fold agrees.
-    pub fn for_patients(self, largest_pair: usize) -> Self {
-        let default = (largest_pair > EXACT_UP_TO && self.kernel.is_some()).then_some(DEFAULT_LANDMARKS);
+    pub fn for_patients(self, largest_pair: usize, covariates: usize) -> Self {
+        let default = (largest_pair > EXACT_UP_TO && self.kernel.is_some())
+            .then(|| default_landmarks(largest_pair, covariates));
         Self { landmarks: self.landmarks.or(default).filter(|count| *count < largest_pair), ..self }
     }
 

@@ -43,7 +43,7 @@ impl Plan {
                 Learner::Auto
             }
             Some(grid) => {
-                let grid = grid.for_patients(data.trial.largest_pair());
+                let grid = grid.for_patients(data.trial.largest_pair(), data.trial.covariates.len());
                 check_rewards(&grid, &data)?;
                 data.warnings.extend(grid.warnings());
                 let held_out = held_out(&request, &mut data, tuning_table, grid.size() > 1)?;
@@ -109,6 +109,10 @@ fn held_out(
             })?;
         if tuning.fingerprints == data.fingerprints {
             return fault("tuning.dataset_id", "The tuning dataset holds the training patients, which would choose the most overfitted rule. Use other patients, or folds.".into());
+        }
+        if data.fingerprints.iter().any(|training| tuning.patients.overlap(training)) {
+            let message = "Some of the tuning patients are also training patients, which favours overfitted rules and flatters the evaluation. Use other patients, or folds.";
+            data.warnings.push(Warning::field("training_data", "tuning.dataset_id", message));
         }
         tuning.warnings.iter_mut().for_each(|warning| in_tuning(&mut warning.message));
         data.warnings.extend(tuning.warnings);

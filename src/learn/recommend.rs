@@ -8,13 +8,14 @@ use super::model::Model;
 use super::quintiles::{Benefit, benefit};
 use super::rule::{preference, ranking};
 use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::numeric::stats::position_of_max;
 use crate::table::names::find_label;
 use crate::table::record::Record;
 use crate::trial::patient::Patient;
 use crate::trial::spec::Label;
 
 /// The model's warnings that whoever acts on a recommendation must see too.
-const PASSED_ON: [&str; 2] = ["constant_rule", "not_converged"];
+const PASSED_ON: [&str; 4] = ["constant_rule", "not_converged", "few_events", "repeated_patients"];
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct Recommendation {
@@ -64,6 +65,27 @@ impl Model {
         ranking.get(1).map(|next| (ranking[0], *next))
     }
 
+    /// Names the allowed arm that did best in the trial, if an unproven rule prefers another.
+    fn no_evidence_warning(&self, ranking: &[usize]) -> Option<Warning> {
+        let evaluation = self
+            .summary
+            .evaluation
+            .as_ref()
+            .filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)?;
+        let sign = self.summary.request.design().outcome.better.sign();
+        let worth = |&arm: &usize| match &self.rule.arms[arm] {
+            arm if *arm == evaluation.best_single_arm => f64::INFINITY,
+            arm => evaluation.arms.get(arm).map_or(f64::NEG_INFINITY, |value| sign * value.estimate),
+        };
+        let best = Some(position_of_max(ranking.iter().map(worth))).filter(|place| *place > 0)?;
+        let message = format!(
+            "There is no evidence that this rule does better than giving everyone arm {}, which did best in the trial{}.",
+            quoted(&self.rule.arms[ranking[best]]),
+            if ranking.len() < self.rule.arms.len() { " among those not excluded" } else { "" }
+        );
+        Some(Warning::new("no_evidence", message))
+    }
+
     pub fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
         let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
         let (rule, evaluation) = (&self.rule, self.summary.evaluation.as_ref());
@@ -92,18 +114,19 @@ impl Model {
         );
         let ranking = ranking(&scores, self.allowed_arms(exclude)?);
         let treatment = &rule.arms[ranking[0]];
-        if let Some(evaluation) = evaluation.filter(|evaluation| {
-            evaluation.verdict == Verdict::NoEvidence && evaluation.best_single_arm != *treatment
-        }) {
-            let message = format!(
-                "There is no evidence that this rule does better than giving everyone arm {}, which did best in the trial.",
-                quoted(&evaluation.best_single_arm)
-            );
-            warnings.push(Warning::new("no_evidence", message));
-        }
+        warnings.extend(self.no_evidence_warning(&ranking));
         let benefit = evaluation.zip(ranking.get(1)).and_then(|(evaluation, &next)| {
             benefit(&evaluation.quintiles, treatment, &rule.arms[next], preference(&scores, ranking[0], next))
         });
+        if let Some(next) =
+            ranking.get(1).filter(|_| benefit.as_ref().is_some_and(|benefit| benefit.effect.upper < 0.0))
+        {
+            let message = format!(
+                "Among the trial's patients with a similar score, arm {} did clearly better than the recommended one.",
+                quoted(&rule.arms[*next])
+            );
+            warnings.push(Warning::new("negative_benefit", message));
+        }
         Ok(Recommendation {
             treatment: treatment.clone(),
             score: self.scored_arms(&ranking).map_or(0.0, |(arm, other)| preference(&scores, arm, other)),

@@ -45,9 +45,11 @@ impl Model {
         let (summary, seed) = (&self.summary, self.summary.request.seed);
         let mut data = assemble_like(table, summary.request.design(), &self.rule.arms, &summary.covariates)?;
         let propensity = estimate_if_asked(&mut data, summary.request.design())?;
-        let Assembled { trial, left_out, fingerprints, mut warnings, .. } = data;
-        if data_sha256 == summary.data_sha256 || summary.fingerprints.contains(&fingerprints[0]) {
-            warnings.push(Warning::new("training_data", "The rule was fitted or tuned on these patients, so this value is too good. Use the model's own evaluation, or other patients."));
+        let Assembled { trial, left_out, patients, mut warnings, .. } = data;
+        if data_sha256 == summary.data_sha256
+            || summary.fingerprints.iter().any(|seen| patients.overlap(seen))
+        {
+            warnings.push(Warning::new("training_data", "The rule was fitted or tuned on these patients or some of them, so this value is too good. Use the model's own evaluation, or other patients."));
         }
         let scores = self.rule.scores(&trial.values);
         Ok(doubly_robust(&trial, seed, control).map(|doubly_robust| {

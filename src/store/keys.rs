@@ -111,6 +111,12 @@ pub async fn ensure_admin(pool: &PgPool, configured: Option<&str>) -> Result<Opt
     let mut generated = None;
     if let Some(secret) = configured {
         insert(&mut transaction, "OWLRX_ADMIN_KEY", Role::Admin, Origin::Environment, secret, None).await?;
+        let query = sqlx::query_scalar("SELECT revoked_at IS NOT NULL FROM keys WHERE sha256 = $1");
+        if query.bind(hash(secret)).fetch_one(&mut *transaction).await? {
+            tracing::error!(
+                "OWLRX_ADMIN_KEY was revoked and stays so, and a key that replaced it still works; set a value that was never used"
+            );
+        }
     } else if sqlx::query_scalar("SELECT NOT EXISTS (SELECT FROM keys WHERE role = 'admin')")
         .fetch_one(&mut *transaction)
         .await?

@@ -7,6 +7,7 @@ use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
 use super::{Result, Window, first_id_at, from_json};
+use crate::table::names::plain_number;
 
 /// Postgres counts microseconds from 2000.
 const SECONDS_FROM_1970_TO_2000: i64 = 946_684_800;
@@ -151,7 +152,7 @@ pub async fn list(pool: &PgPool, filter: &Filter, window: Window) -> Result<Vec<
     let rows = sqlx::query_as(
         "SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates FROM recommendations
          WHERE id >= $1 AND id < $2 AND ($3::uuid IS NULL OR model_id = $3) AND ($4::uuid IS NULL OR key_id = $4)
-             AND ($5::text IS NULL OR reference = $5) AND ($6::text IS NULL OR treatment = $6)
+             AND ($5::text IS NULL OR reference = $5) AND ($6::text IS NULL OR treatment IN ($6, $9))
              AND ($7::text IS NULL OR $7 = ANY(string_to_array(warning_codes, ' ')))
          ORDER BY id DESC LIMIT $8",
     )
@@ -162,7 +163,9 @@ pub async fn list(pool: &PgPool, filter: &Filter, window: Window) -> Result<Vec<
     .bind(&filter.reference)
     .bind(&filter.treatment)
     .bind(&filter.warning)
-    .bind(window.limit);
+    .bind(window.limit)
+    // 1.0 names the arm 1.
+    .bind(filter.treatment.as_deref().and_then(plain_number).map(|number| number.to_string()));
     rows.fetch_all(pool).await?.into_iter().map(from_row).collect()
 }
 

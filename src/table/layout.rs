@@ -136,7 +136,7 @@ pub fn read<'a>(
     let mut cells = Cells::new(std::mem::take(&mut shape.names), reader.limits)?;
     for row in gaps.split_off(gaps.len() - body.len()).into_iter().zip(body).map(Ok).chain(rows) {
         let (gap, row) = row?;
-        for _ in 0..if reader.keep_empty_rows && cells.rows > 0 { gap } else { 0 } {
+        for _ in 0..if reader.keep_empty_rows { gap } else { 0 } {
             cells.end_row()?;
         }
         shape.add(&mut cells, &row)?;
@@ -231,22 +231,25 @@ impl Shape {
 
 fn drop_totals(reader: &mut Reader<'_>, cells: &mut Cells) {
     const WORDS: [&str; 8] = ["total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"];
-    let Some(last) = cells.rows.checked_sub(1) else { return };
-    let label = cells.columns.iter().find(|column| !column.cell(last).is_empty());
-    let is_totals = label.is_some_and(|column| {
-        let word = column.text_at(last);
-        WORDS.contains(&word.trim_end_matches(':').to_lowercase().as_str())
-            && last > 1
-            && (0..last).all(|row| column.text_at(row) != word)
-    });
-    reader.detected.totals_row = reader.options.totals_row.unwrap_or(is_totals);
+    /// These only count below one of the others: Max may be a patient.
+    const FOLLOWERS: [&str; 9] = ["sd", "se", "stdev", "std dev", "median", "min", "max", "n", "count"];
+    let is_marked = |row: usize, words: &[&str]| {
+        cells.columns.iter().find(|column| !column.cell(row).is_empty()).is_some_and(|column| {
+            let word = column.text_at(row);
+            words.contains(&word.trim_end_matches(':').to_lowercase().as_str())
+                && (0..row).all(|above| column.text_at(above) != word)
+        })
+    };
+    let footer =
+        (2..cells.rows).rev().take_while(|&row| is_marked(row, &WORDS) || is_marked(row, &FOLLOWERS));
+    let found = footer.filter(|&row| is_marked(row, &WORDS)).last().map(|top| cells.rows - top);
+    reader.detected.totals_row = cells.rows > 0 && reader.options.totals_row.unwrap_or(found.is_some());
     if reader.detected.totals_row {
-        cells.drop_last_row();
-        reader.warnings.push(Warning::field(
-            "rows_skipped",
-            "totals_row",
-            "The last row was dropped as totals. Keep it with ?totals_row=false.",
-        ));
+        let count = found.unwrap_or(1);
+        (0..count).for_each(|_| cells.drop_last_row());
+        let rows = if count == 1 { "row was".into() } else { format!("{count} rows were") };
+        let message = format!("The last {rows} dropped as totals. Undo that with ?totals_row=false.");
+        reader.warnings.push(Warning::field("rows_skipped", "totals_row", message));
     }
 }
 

@@ -3,7 +3,7 @@
 use super::cells::RawColumn;
 use super::number::parse;
 use super::options::{Decimal, Delimiter};
-use crate::invalid::{Invalid, quoted};
+use crate::invalid::{Invalid, Warning, quoted};
 
 /// Enough cells that read only one way to settle a column.
 const ENOUGH: usize = 200;
@@ -71,12 +71,46 @@ impl Evidence {
             ([Some(row), None], None) if looks_grouped || delimiter == Some(Delimiter::Semicolon) => row,
             _ => return Ok(Decimal::Point),
         };
-        let message = format!(
-            "Row {} of {} holds {}, whose mark could be a decimal mark or a thousands separator. Say which is the decimal mark with ?decimal=point or ?decimal=comma.",
-            row + 1,
-            quoted(&column.name),
-            quoted(column.text_at(row))
-        );
-        Err(Invalid::field("ambiguous_number", &column.name, message).at_row(row + 1))
+        Err(ambiguous(column, row))
     }
+}
+
+fn ambiguous(column: &RawColumn, row: usize) -> Invalid {
+    let message = format!(
+        "Row {} of {} holds {}, whose mark could be a decimal mark or a thousands separator. Say which is the decimal mark with ?decimal=point or ?decimal=comma.",
+        row + 1,
+        quoted(&column.name),
+        quoted(column.text_at(row))
+    );
+    Invalid::field("ambiguous_number", &column.name, message).at_row(row + 1)
+}
+
+/// Reading `1.101` as a thousand and more is only safe if the column itself bears it out, with a
+/// cell such as `1.234,5` or with whole numbers such as `950`.
+pub fn check_thousands(column: &RawColumn, own: Decimal) -> Result<Option<Warning>, Invalid> {
+    let other = if own == Decimal::Point { Decimal::Comma } else { Decimal::Point };
+    let (mut doubtful, mut decimals, mut has_bare_number) = (Vec::new(), 0, false);
+    for row in 0..column.rows() {
+        let text = column.text_at(row);
+        match parse(text, own).map(|parsed| (parsed, parse(text, other))) {
+            Some((parsed, None)) if parsed.has_thousands => return Ok(None),
+            Some((_, None)) => decimals += 1,
+            Some((parsed, Some(otherwise))) if parsed.value == otherwise.value => has_bare_number = true,
+            Some((parsed, Some(_))) if parsed.has_thousands => doubtful.push((row, parsed.value)),
+            _ => {}
+        }
+    }
+    let Some(&(row, value)) = doubtful.first().filter(|_| decimals > 0 || !has_bare_number) else {
+        return Ok(None);
+    };
+    if (1..doubtful.len()).contains(&decimals) {
+        return Err(ambiguous(column, row));
+    }
+    let message = format!(
+        "In row {} of {}, {} was read as {value}. If its mark is a decimal mark, correct the cell or set ?decimal=.",
+        row + 1,
+        quoted(&column.name),
+        quoted(column.text_at(row))
+    );
+    Ok(Some(Warning::field("decimal_mark", &column.name, message)))
 }

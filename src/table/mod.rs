@@ -5,6 +5,7 @@ pub mod column;
 mod dates;
 mod decode;
 mod delimited;
+pub mod extremes;
 mod json;
 mod layout;
 mod marks;
@@ -25,7 +26,7 @@ mod xlsx;
 mod xpt;
 
 pub use column::Column;
-pub use read::{Reader, Reading, read};
+pub use read::{Reader, Reading, is_packed, read};
 
 use crate::invalid::{Invalid, quoted};
 use column::Values;

@@ -2,7 +2,6 @@
 
 use super::names::plain_number;
 use super::options::Decimal;
-use crate::invalid::{Warning, quoted};
 
 pub struct Parsed {
     pub value: f64,
@@ -49,29 +48,6 @@ fn is_grouped(whole: &str, separator: char) -> bool {
     let middle_fits = middle.iter().all(|group| group.len() == 3)
         || (separator == ',' && middle.iter().all(|group| group.len() == 2));
     digits && (1..=3).contains(&first.len()) && !first.starts_with('0') && middle_fits && last.len() == 3
-}
-
-/// A far-off extreme such as −999 or 9999, which usually stands for "missing".
-pub fn suspect_code_warning(name: &str, values: &[f64]) -> Option<Warning> {
-    let range = |skip: f64| {
-        values
-            .iter()
-            .filter(|value| **value != skip)
-            .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
-                [low.min(*value), high.max(*value)]
-            })
-    };
-    let code = range(f64::NAN).into_iter().find(|extreme| {
-        [99.0, 888.0, 999.0, 8888.0, 9999.0, 99_999.0, 999_999.0].contains(&extreme.abs()) && {
-            let [low, high] = range(*extreme);
-            low < high && (low - extreme).max(extreme - high) > high - low
-        }
-    })?;
-    let message = format!(
-        "{} holds {code}, far from its other values. If that means missing, upload the file again with ?missing={code}.",
-        quoted(name)
-    );
-    Some(Warning::field("suspect_code", name, message))
 }
 
 /// Whether labels are really measurements, such as "72 kg" or "$30".

@@ -9,6 +9,8 @@ use super::options::{Detected, Format, Limits, ReadOptions};
 use super::{Table, decode, delimited, json, parquet, typing, xlsx, xpt};
 use crate::invalid::{Invalid, Warning, listed, quoted};
 
+const GZIP: &[u8] = b"\x1f\x8b";
+
 pub struct Reading {
     pub table: Table,
     pub detected: Detected,
@@ -19,8 +21,10 @@ pub struct Reading {
 pub struct Reader<'a> {
     pub(super) options: &'a ReadOptions,
     pub(super) limits: Limits,
-    /// Whether an empty row between others counts as a row.
+    /// Whether an empty row before the last patient counts as a row.
     pub(super) keep_empty_rows: bool,
+    /// Columns that stay as written, if the file has them.
+    pub(super) as_text: &'a [&'a str],
     pub(super) detected: Detected,
     pub(super) warnings: Vec<Warning>,
 }
@@ -41,7 +45,14 @@ pub fn read(bytes: &[u8]) -> Result<Table, Invalid> {
 
 impl<'a> Reader<'a> {
     pub fn new(options: &'a ReadOptions, limits: Limits) -> Self {
-        Self { options, limits, keep_empty_rows: false, detected: Detected::default(), warnings: Vec::new() }
+        Self {
+            options,
+            limits,
+            keep_empty_rows: false,
+            as_text: &[],
+            detected: Detected::default(),
+            warnings: Vec::new(),
+        }
     }
 
     /// For files of patients, whose results must stay beside their rows.
@@ -49,8 +60,12 @@ impl<'a> Reader<'a> {
         Self { keep_empty_rows: true, ..self }
     }
 
+    pub fn keeping_as_text(self, names: &'a [&'a str]) -> Self {
+        Self { as_text: names, ..self }
+    }
+
     pub fn read(mut self, bytes: &[u8]) -> Result<Reading, Invalid> {
-        self.detected.gzip = bytes.starts_with(b"\x1f\x8b");
+        self.detected.gzip = bytes.starts_with(GZIP);
         let bytes = if self.detected.gzip { Cow::Owned(self.gunzip(bytes)?) } else { Cow::Borrowed(bytes) };
         let cells = self.cells(&bytes)?;
         drop(bytes);
@@ -131,6 +146,11 @@ impl<'a> Reader<'a> {
         }
         self.detected.sheet = Some(name.clone());
     }
+}
+
+/// Whether a few bytes of it can hold very many rows.
+pub fn is_packed(bytes: &[u8]) -> bool {
+    bytes.starts_with(GZIP) || matches!(binary_format(bytes), Ok(Some(Format::Xlsx | Format::Parquet)))
 }
 
 /// `None` for text.

@@ -1,9 +1,11 @@
-//! Labels that differ only in letter case, letter width or a final full stop.
+//! Labels that differ only in letter case, letter width, a final full stop or trailing zeros.
 
 use std::collections::BTreeMap;
 
+use super::cells::RawColumn;
 use super::column::{Labels, MISSING};
 use super::names::folded;
+use crate::invalid::{Warning, quoted};
 
 /// Joins "yes", "Yes" and "YES" under the commonest. Short codes such as the genotypes "AA" and
 /// "Aa" can differ on purpose, and stay apart. Also returns the labels joined and those kept apart.
@@ -45,4 +47,30 @@ fn is_word(folded: &str) -> bool {
     let letters: std::collections::BTreeSet<char> = folded.chars().filter(|c| c.is_alphabetic()).collect();
     let is_doubled = folded.as_bytes().chunks(2).all(|pair| pair.len() == 2 && pair[0] == pair[1]);
     (letters.len() >= 3 && !is_doubled) || folded == "no"
+}
+
+/// Codes such as the diagnoses 250.1 and 250.10 are one number. `values` are the column's numbers.
+pub fn merged_codes_warning(column: &RawColumn, values: &[f64]) -> Option<Warning> {
+    const MOST_CODES: usize = 100;
+    let mut spellings = BTreeMap::new();
+    for (row, value) in values.iter().enumerate() {
+        let text = column.text_at(row);
+        if value.is_nan() || !text.contains('.') {
+            continue;
+        }
+        let first: &str = spellings.entry(value.to_bits()).or_insert(text);
+        if first != text {
+            let message = format!(
+                "In {}, {} and {} were read as the same number. If they are different codes, keep them apart with ?text_columns=.",
+                quoted(&column.name),
+                quoted(first),
+                quoted(text)
+            );
+            return Some(Warning::field("labels_merged", &column.name, message));
+        }
+        if spellings.len() > MOST_CODES {
+            break;
+        }
+    }
+    None
 }

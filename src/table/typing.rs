@@ -9,12 +9,13 @@ use super::Table;
 use super::cells::{Cell, Cells, RawColumn};
 use super::column::{Column, Labels, Numbers, Values};
 use super::dates::is_date;
-use super::marks::{Evidence, winner};
-use super::names::{is_missing, plain_number};
-use super::number::{are_numbers_with_units, parse, suspect_code_warning};
+use super::extremes::suspect_code_warning;
+use super::marks::{Evidence, check_thousands, winner};
+use super::names::{find_name, is_missing, plain_number};
+use super::number::{are_numbers_with_units, parse};
 use super::options::{Decimal, Delimiter, items};
 use super::read::{Reader, unreadable};
-use super::spelling::merge_letter_cases;
+use super::spelling::{merge_letter_cases, merged_codes_warning};
 use crate::invalid::{Invalid, Warning, listed, quoted};
 
 /// Up to this many different values, a mixture such as 0, 1, 2, 3+ is a set of categories.
@@ -32,7 +33,8 @@ pub fn table(reader: &mut Reader<'_>, cells: Cells) -> Result<Table, Invalid> {
     let as_text = items(reader.options.text_columns.as_deref())
         .into_iter()
         .map(|name| super::find_column(name, "text_columns", &names));
-    let as_text: Vec<usize> = as_text.collect::<Result<_, _>>()?;
+    let mut as_text: Vec<usize> = as_text.collect::<Result<_, _>>()?;
+    as_text.extend(reader.as_text.iter().filter_map(|name| find_name(name, &names)));
     let evidence: Vec<Evidence> = columns.par_iter().map(Evidence::of).collect();
     let file = winner([0, 1].map(|mark| evidence.iter().map(|evidence| evidence.votes[mark]).sum()));
     let (asked, delimiter) = (reader.options.decimal, reader.detected.delimiter);
@@ -47,8 +49,12 @@ pub fn table(reader: &mut Reader<'_>, cells: Cells) -> Result<Table, Invalid> {
             let values = typing.values(*decimal.as_ref().unwrap_or(&Decimal::Point));
             // In a column of text, an ambiguous number is just another label.
             if matches!(values, Values::Numbers(_)) {
+                let decimal = decimal?;
+                if typing.has_thousands && asked.is_none() {
+                    typing.warnings.extend(check_thousands(&raw, decimal)?);
+                }
                 typing.note_mark(
-                    decimal?,
+                    decimal,
                     asked.or(file),
                     delimiter == Some(Delimiter::Comma) && asked.is_none() && evidence.votes[1] > 0,
                 );
@@ -176,6 +182,10 @@ impl<'a> Typing<'a> {
         }
         if !strays.is_empty() && !self.is_mostly_numbers(&values, &strays) {
             self.has_thousands = false;
+            if values.iter().filter(|value| !value.is_nan()).count() > strays.len() {
+                let (name, row) = (quoted(&self.raw.name), strays[0]);
+                self.warn("mixed_column", format!("{name} was read as categories, because {} of its cells are not numbers, such as {} in row {}. If it is a measurement, correct them or name them in ?missing=.", strays.len(), quoted(self.raw.text_at(row)), row + 1));
+            }
             return self.text();
         }
         let unreadable: Vec<(usize, String)> =
@@ -191,6 +201,7 @@ impl<'a> Typing<'a> {
             self.warn("unreadable_cells", format!("{name} is numeric, but {count} of its cells are not numbers: {}. A fit refuses them until you correct them or name them in ?missing=.", cells.join(", ")));
         }
         self.warnings.extend(suspect_code_warning(&self.raw.name, &values));
+        self.warnings.extend(merged_codes_warning(self.raw, &values));
         Values::Numbers(Numbers { values, unreadable, padded_to: self.padded_width() })
     }
 

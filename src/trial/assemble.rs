@@ -7,13 +7,14 @@ use utoipa::ToSchema;
 
 use super::arms::Arms;
 use super::covariate::Covariate;
+use super::fingerprint::Patients;
 use super::outcome::Outcomes;
 use super::spec::Design;
 use super::{Trial, outcome, propensity, survival};
 use crate::invalid::{Invalid, Warning, listed, quoted};
 use crate::numeric::linalg::build_rows;
 use crate::numeric::stats::{mean, pick};
-use crate::table::number::suspect_code_warning;
+use crate::table::extremes::far_off_warning;
 use crate::table::{Column, Table, find_column};
 
 /// The rows that were not used, by reason.
@@ -36,6 +37,7 @@ pub struct Assembled {
     /// Each patient's row in the table, from 0.
     pub rows: Vec<usize>,
     pub left_out: LeftOut,
+    pub patients: Patients,
     /// One for these patients, and one for each other set that the fit sees.
     pub fingerprints: Vec<String>,
     pub warnings: Vec<Warning>,
@@ -70,14 +72,14 @@ pub fn assemble(table: &Table, design: Design<'_>) -> Result<Assembled, Invalid>
             }
             Ok((covariate, column)) => {
                 warnings.extend(covariate.imputation_warning(column.len()));
-                warnings.extend(suspect_code_warning(&covariate.name, &column));
+                warnings.extend(far_off_warning(&covariate.name, &column, &usable.rows));
                 covariates.push(covariate);
                 values.push(column);
             }
         }
     }
     Invalid::all(faults)?;
-    warnings.extend(suspect_code_warning(&design.outcome.column, &usable.outcome));
+    warnings.extend(far_off_warning(&design.outcome.column, &usable.outcome, &usable.rows));
     if covariates.is_empty() {
         let message = format!(
             "No covariate varies between patients: {}. Name at least one that does.",
@@ -259,7 +261,8 @@ impl Usable {
             covariates,
             values,
         };
-        let fingerprints = vec![trial.fingerprint()];
+        let patients = Patients::of(&trial);
+        warnings.extend(patients.repeats_warning());
         if let Some(horizon) = horizon {
             warnings.extend(outcome::few_events(&trial, |i| self.events[i] && trial.outcome[i] < horizon));
             survival::restrict(&mut trial, &self.events, horizon, design.seed, &mut warnings)?;
@@ -272,7 +275,8 @@ impl Usable {
             listed_arms: arms.listed,
             rows: self.rows,
             left_out: self.left_out,
-            fingerprints,
+            fingerprints: vec![patients.fingerprint()],
+            patients,
             warnings,
         })
     }

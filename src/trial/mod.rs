@@ -5,6 +5,7 @@ mod assemble;
 pub mod covariate;
 pub mod demo;
 pub mod encoding;
+mod fingerprint;
 mod numbers;
 mod outcome;
 pub mod patient;
@@ -15,8 +16,6 @@ pub mod spec;
 mod survival;
 
 pub use assemble::{Assembled, LeftOut, assemble, assemble_like};
-
-use sha2::{Digest, Sha256};
 
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::stats::{Random, pick, random, shuffled};
@@ -58,24 +57,6 @@ impl Trial {
             Better::Higher => self.outcome[patient],
             Better::Lower => self.ceiling.unwrap_or(0.0) - self.outcome[patient],
         }
-    }
-
-    /// The same for the same patients in any order, by their arms, outcomes and first covariate.
-    fn fingerprint(&self) -> String {
-        // Single precision forgives the digits that another export rounds away.
-        let row = |i: usize| {
-            (
-                self.arm[i],
-                (self.outcome[i] as f32).to_bits() ^ (self.values[[i, 0]] as f32).to_bits().rotate_left(16),
-            )
-        };
-        let mut rows: Vec<(usize, u32)> = (0..self.patients()).map(row).collect();
-        rows.sort_unstable();
-        let bytes: Vec<u8> = rows
-            .into_iter()
-            .flat_map(|(arm, outcome)| ((arm as u64) << 32 | u64::from(outcome)).to_le_bytes())
-            .collect();
-        hex::encode(&Sha256::digest(bytes)[..16])
     }
 
     pub fn arm_sizes(&self) -> Vec<usize> {

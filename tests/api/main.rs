@@ -19,5 +19,6 @@ mod recommendations;
 mod reference;
 mod releases;
 mod report;
+mod slips;
 mod support;
 mod trials;

@@ -18,7 +18,7 @@ fn messy_trial() -> String {
         let outcome = if i == 6 || i == 8 {
             String::new()
         } else {
-            (f64::from(is_new == smokes) * 4.0 + (i * 13 % 10) as f64 / 10.0).to_string()
+            (f64::from(is_new == smokes) * 4.0 + (i * 13 % 101) as f64 / 101.0).to_string()
         };
         let weight = if i.is_multiple_of(11) { String::new() } else { (height - 100 + i % 4).to_string() };
         format!(

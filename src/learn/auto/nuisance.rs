@@ -22,7 +22,9 @@ pub fn outcomes(
 ) -> Result<Matrix, Cancelled> {
     let trial = training.sample(SEARCHED_PATIENTS, seed);
     let encoding = Encoding::learn(&trial, true);
-    let (x, new) = (encoding.encode(&trial.values), encoding.encode(patients));
+    let (x, mut new) = (encoding.encode(&trial.values), encoding.encode(patients));
+    // One wild prediction, as for a mistyped covariate, would swamp every mean that it enters.
+    new.columns_mut().into_iter().zip(x.columns()).for_each(|(new, seen)| keep_within(new, seen));
     let fit = |x: Matrix, target: Vec<f64>| {
         let features = Features::new(x, &encoding, seed);
         let mut search =
@@ -47,7 +49,15 @@ pub fn outcomes(
         let (own, _) = fit(x.pick_rows(members), capped)?;
         predicted.column_mut(arm).iter_mut().zip(own).for_each(|(sum, own)| *sum += own + shift);
     }
+    keep_within(&mut predicted, &trial.outcome);
     Ok(predicted)
+}
+
+fn keep_within<'a>(values: impl IntoIterator<Item = &'a mut f64>, seen: impl IntoIterator<Item = &'a f64>) {
+    let (low, high) = seen
+        .into_iter()
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(*value), high.max(*value)));
+    values.into_iter().for_each(|value| *value = value.max(low).min(high));
 }
 
 /// Each new patient's probability of each arm: kernel logistic regression of one arm against the rest.

@@ -1,0 +1,42 @@
+//! Values that stand far from the rest of their column.
+
+use crate::invalid::{Warning, quoted};
+
+/// The least and the greatest value, each with its distance from all the others, in units of their range.
+fn extremes(values: &[f64]) -> [(f64, f64); 2] {
+    let range = |skip: f64| {
+        let others = values.iter().filter(|value| **value != skip);
+        others.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
+            [low.min(*value), high.max(*value)]
+        })
+    };
+    range(f64::NAN).map(|extreme| match range(extreme) {
+        [low, high] if low < high => (extreme, (low - extreme).max(extreme - high) / (high - low)),
+        _ => (extreme, 0.0),
+    })
+}
+
+/// A far-off extreme such as −999 or 9999, which usually stands for "missing".
+pub fn suspect_code_warning(name: &str, values: &[f64]) -> Option<Warning> {
+    const CODES: [f64; 7] = [99.0, 888.0, 999.0, 8888.0, 9999.0, 99_999.0, 999_999.0];
+    let (code, _) =
+        extremes(values).into_iter().find(|(value, gap)| CODES.contains(&value.abs()) && *gap > 1.0)?;
+    let message = format!(
+        "{} holds {code}, far from its other values. If that means missing, upload the file again with ?missing={code}.",
+        quoted(name)
+    );
+    Some(Warning::field("suspect_code", name, message))
+}
+
+/// A suspect code, or else a value so far off that it may be a slip. `rows` are the values' rows, from 0.
+pub fn far_off_warning(name: &str, values: &[f64], rows: &[usize]) -> Option<Warning> {
+    suspect_code_warning(name, values).or_else(|| {
+        let (value, _) = extremes(values).into_iter().find(|(_, gap)| *gap > 3.0)?;
+        let row = rows.get(values.iter().position(|other| *other == value)?)? + 1;
+        let message = format!(
+            "{} is {value} in row {row}, far from all its other values. If that is a slip, correct it: one such value can hide a real gain.",
+            quoted(name)
+        );
+        Some(Warning::field("far_off_value", name, message))
+    })
+}
