@@ -122,3 +122,28 @@ fn a_batch_keeps_references_exclusions_and_codes_as_written() {
         json!(["1", "invalid_request"])
     );
 }
+
+#[test]
+fn with_the_best_arm_excluded_the_warning_names_the_best_one_left() {
+    let app = TestApp::start();
+    let file = trial(HEADER, 300, |i, draws| {
+        let outcome = [0.0, 4.0, 1.2][i % 3] + draws.normal();
+        format!("{},{},{},{},{outcome}", draws.normal(), draws.normal(), draws.normal(), i % 3)
+    });
+    // So narrow a kernel overfits, and gives some patients the worst arm.
+    let learner = json!({"method": "rwl", "lambda": 0.0001, "bandwidth": 0.3});
+    let model = app.fit(&request(&app.upload(file), json!({"learner": learner, "evaluate": true})));
+    let patients: Vec<Value> = (-20..20)
+        .map(|i| json!({"x1": f64::from(i) / 10.0, "x2": i % 2, "x3": 0, "exclude": ["1"]}))
+        .collect();
+    let results = app.batch(&model, &json!(patients));
+    assert!(["0", "2"].iter().all(|arm| results.iter().any(|result| result["treatment"] == *arm)));
+    for result in &results {
+        let warning = items(&result["warnings"]).iter().find(|warning| warning["code"] == "no_evidence");
+        assert_eq!(warning.is_some(), result["treatment"] == "0");
+        assert!(warning.is_none_or(|warning| text(&warning["message"]).contains("arm \"2\"")));
+        let is_negative = number(&result["benefit"]["upper"]) < 0.0;
+        assert_eq!(warning_codes(result).contains(&"negative_benefit"), is_negative);
+    }
+    assert!(results.iter().any(|result| warning_codes(result).contains(&"negative_benefit")));
+}
