@@ -29,7 +29,7 @@ impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Input<T> {
 }
 
 pub fn parse_json<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> ApiResult<T> {
-    let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
+    let bytes = without_byte_order_mark(bytes);
     let parsed = serde_json::from_slice(bytes).map_err(|error| {
         if !error.is_data() {
             return ApiError::new(
@@ -178,6 +178,10 @@ pub async fn file(mut request: Request<Body>, limit: usize) -> ApiResult<(Vec<u8
         }
     }
     Err(no_file())
+}
+
+pub fn without_byte_order_mark(bytes: &[u8]) -> &[u8] {
+    bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes)
 }
 
 /// Checks a name or a reference that is stored as it is.

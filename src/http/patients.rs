@@ -11,7 +11,7 @@ use super::App;
 use super::batch::BatchResult;
 use super::directory::Served;
 use super::error::ApiResult;
-use super::extract::{parse_json, short_text};
+use super::extract::{parse_json, short_text, without_byte_order_mark};
 use super::recommend::Desk;
 use crate::invalid::{Invalid, quoted};
 use crate::table::names::{find_name, plain_number, suggestion};
@@ -63,7 +63,7 @@ impl<'de> Visitor<'de> for AtMost {
 
 /// Whether the body is a [`BatchRequest`]. JSON Lines start with an object too, but hold no lists.
 fn is_request(body: &[u8], says_json: bool) -> bool {
-    let start = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body).iter().copied();
+    let start = without_byte_order_mark(body).iter().copied();
     let start: Vec<u8> = start.filter(|byte| !byte.is_ascii_whitespace()).take(12).collect();
     (says_json && start.starts_with(b"{"))
         || start.starts_with(b"{\"patients\"")

@@ -63,3 +63,10 @@ pub fn position_of_max(values: impl IntoIterator<Item = f64>) -> usize {
         .fold((0, f64::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best });
     best.0
 }
+
+/// The least and the greatest value, ignoring NaN. With no values, the least is the greater.
+pub fn range(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    values
+        .into_iter()
+        .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
+}

@@ -1,5 +1,6 @@
 //! The parts that every SVG plot is made of. maud escapes all text, so users' labels stay text.
 
+use crate::numeric::stats::range;
 use maud::{Markup, html};
 
 /// Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -35,10 +36,7 @@ pub struct Scale {
 }
 
 fn extent(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
-    let [low, high] = values
-        .into_iter()
-        .filter(|value| value.is_finite())
-        .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)]);
+    let [low, high] = range(values.into_iter().filter(|value| value.is_finite()));
     match high - low {
         width if width > 1e-9 * high.abs().max(low.abs()) => [low, high],
         width if width >= 0.0 => [low - low.abs().max(1.0) / 2.0, high + low.abs().max(1.0) / 2.0],

@@ -18,9 +18,12 @@ fn extremes(values: &[f64]) -> [(f64, f64); 2] {
 
 /// A far-off extreme such as −999 or 9999, which usually stands for "missing".
 pub fn suspect_code_warning(name: &str, values: &[f64]) -> Option<Warning> {
+    code_among(name, extremes(values))
+}
+
+fn code_among(name: &str, extremes: [(f64, f64); 2]) -> Option<Warning> {
     const CODES: [f64; 7] = [99.0, 888.0, 999.0, 8888.0, 9999.0, 99_999.0, 999_999.0];
-    let (code, _) =
-        extremes(values).into_iter().find(|(value, gap)| CODES.contains(&value.abs()) && *gap > 1.0)?;
+    let (code, _) = extremes.into_iter().find(|(value, gap)| CODES.contains(&value.abs()) && *gap > 1.0)?;
     let message = format!(
         "{} holds {code}, far from its other values. If that means missing, upload the file again with ?missing={code}.",
         quoted(name)
@@ -30,8 +33,9 @@ pub fn suspect_code_warning(name: &str, values: &[f64]) -> Option<Warning> {
 
 /// A suspect code, or else a value so far off that it may be a slip. `rows` are the values' rows, from 0.
 pub fn far_off_warning(name: &str, values: &[f64], rows: &[usize]) -> Option<Warning> {
-    suspect_code_warning(name, values).or_else(|| {
-        let (value, _) = extremes(values).into_iter().find(|(_, gap)| *gap > 3.0)?;
+    let extremes = extremes(values);
+    code_among(name, extremes).or_else(|| {
+        let (value, _) = extremes.into_iter().find(|(_, gap)| *gap > 3.0)?;
         let row = rows.get(values.iter().position(|other| *other == value)?)? + 1;
         let message = format!(
             "{} is {value} in row {row}, far from all its other values. If that is a slip, correct it: one such value can hide a real gain.",

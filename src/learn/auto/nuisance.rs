@@ -9,7 +9,7 @@ use super::{SEARCHED_PATIENTS, TOLERANCE, candidates, minus};
 use crate::learn::control::Control;
 use crate::numeric::linalg::{Matrix, Rows, build_rows};
 use crate::numeric::solve::Cancelled;
-use crate::numeric::stats::{mean, pick};
+use crate::numeric::stats::{mean, pick, range};
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 
@@ -54,9 +54,7 @@ pub fn outcomes(
 }
 
 fn keep_within<'a>(values: impl IntoIterator<Item = &'a mut f64>, seen: impl IntoIterator<Item = &'a f64>) {
-    let (low, high) = seen
-        .into_iter()
-        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(*value), high.max(*value)));
+    let [low, high] = range(seen.into_iter().copied());
     values.into_iter().for_each(|value| *value = value.max(low).min(high));
 }
 
