@@ -4,14 +4,18 @@
 //! `docs/architecture.md` maps the modules.
 
 mod cli;
+mod evaluate;
+mod fit;
 mod http;
 mod invalid;
 mod jobs;
 mod learn;
 mod library;
+mod model;
 mod numeric;
 mod report;
 mod reproduce;
+mod rule;
 mod store;
 mod table;
 #[cfg(test)]

@@ -2,10 +2,10 @@
 
 use serde_json::Value;
 
+use crate::fit::plan::Plan;
 use crate::invalid::Invalid;
 use crate::learn::control::Control;
-use crate::learn::plan::Plan;
-use crate::learn::request::FitRequest;
+use crate::model::request::FitRequest;
 
 /// Input that cannot be used. Its text gives the cause and the way out.
 #[derive(Debug, thiserror::Error)]
@@ -41,7 +41,7 @@ fn invalid(error: impl ToString) -> Error {
 /// # Ok(()) }
 /// ```
 #[derive(Debug, Clone)]
-pub struct Model(crate::learn::model::Model);
+pub struct Model(crate::model::Model);
 
 impl Model {
     /// Fits a file in any format that an upload takes. `request` is that of `POST /v1/fits`, without
@@ -63,7 +63,7 @@ impl Model {
 
     /// Reads a document from [`Self::export`] or from `GET /v1/models/{id}/export`.
     pub fn import(document: &[u8]) -> Result<Self, Error> {
-        crate::learn::model::Model::import(document).map(Self).map_err(Error)
+        crate::model::Model::import(document).map(Self).map_err(Error)
     }
 
     /// The model as JSON. Its `summary` has the fields of `GET /v1/models/{id}`.

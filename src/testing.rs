@@ -3,7 +3,7 @@
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
 
-use crate::learn::request::FitRequest;
+use crate::model::request::FitRequest;
 use crate::table::Table;
 use crate::trial::simulate::{Example, Simulation};
 

@@ -9,11 +9,11 @@ use sqlx::PgPool;
 use tokio::sync::Mutex;
 use uuid::Uuid;
 
-use super::aliases::is_name;
 use super::error::{ApiError, ApiResult};
 use super::metrics::ModelCounters;
+use super::routes::aliases::is_name;
 use super::{App, Settings};
-use crate::learn::model::Model;
+use crate::model::Model;
 use crate::store::keys::{self, Caller, Hash, Role};
 use crate::store::{self, aliases, models};
 

@@ -9,7 +9,7 @@ use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 use uuid::Uuid;
 
 use super::App;
-use crate::learn::recommend::Recommendation;
+use crate::model::recommend::Recommendation;
 use crate::store::jobs;
 
 const LATENCY_BUCKETS: [f64; 12] =

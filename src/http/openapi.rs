@@ -7,9 +7,9 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, Secur
 use utoipa::openapi::{Content, Ref, ResponseBuilder};
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
-use super::access::required_role;
 use super::error::{ApiError, PROBLEM_JSON};
-use crate::learn::figures::tree::Split;
+use super::layers::access::required_role;
+use crate::model::figures::tree::Split;
 use crate::store::events::Action;
 
 #[derive(OpenApi)]
@@ -30,7 +30,7 @@ use crate::store::events::Action;
 struct Frame;
 
 pub fn document() -> utoipa::openapi::OpenApi {
-    let mut document = Frame::openapi().merge_from(super::routes().into_openapi());
+    let mut document = Frame::openapi().merge_from(super::routes::all().into_openapi());
     document
         .components
         .get_or_insert_default()

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Settings;
 use super::directory::Directory;
-use super::overload::Gates;
+use super::layers::overload::Gates;
 use super::recorder::Recorder;
 
 #[derive(Clone)]
@@ -57,8 +57,8 @@ impl App {
             stopping,
         }));
         tokio::spawn(super::directory::keep_fresh(app.clone()));
-        tokio::spawn(super::jobs::listen(app.clone()));
-        tokio::spawn(super::audit::keep_trimmed(app.clone()));
+        tokio::spawn(super::routes::jobs::listen(app.clone()));
+        tokio::spawn(super::routes::audit::keep_trimmed(app.clone()));
         Ok(app)
     }
 }

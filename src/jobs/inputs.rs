@@ -3,10 +3,10 @@
 use sqlx::PgPool;
 use uuid::Uuid;
 
+use crate::fit::plan::Plan;
+use crate::fit::size::check_memory;
 use crate::invalid::Invalid;
-use crate::learn::plan::Plan;
-use crate::learn::request::FitRequest;
-use crate::learn::size::check_memory;
+use crate::model::request::FitRequest;
 use crate::store::datasets;
 use crate::table::{Table, find_column};
 

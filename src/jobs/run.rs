@@ -12,7 +12,7 @@ use uuid::Uuid;
 use super::inputs::{InputError, Inputs};
 use crate::invalid::Invalid;
 use crate::learn::control::{Control, Progress};
-use crate::learn::request::FitRequest;
+use crate::model::request::FitRequest;
 use crate::store::jobs::{self, Claim, JobError};
 use crate::store::models::NewModel;
 use crate::store::{self, is_outage};

@@ -1,10 +1,10 @@
 //! From rewards to the labels and weights of a classification.
 
-use super::grid::Grid;
-use super::request::Method;
+use super::paper::grid::Grid;
+use crate::model::request::Method;
 use crate::numeric::linalg::{Matrix, Rows};
-use crate::numeric::regression::Linear;
 use crate::numeric::simd::dot;
+use crate::numeric::solvers::regression::Linear;
 use crate::numeric::stats::{pick, standard_deviation};
 use crate::trial::Trial;
 

@@ -4,13 +4,13 @@ use rayon::prelude::*;
 
 use super::auto::{self, nuisance};
 use super::control::Control;
-use super::evaluation::doubly_robust_scores;
-use super::model::Fitted;
-use super::quintiles::ranks;
-use super::rule::{decisions, pairs};
-use super::tuning::Tuner;
+use super::paper::tuning::Tuner;
+use crate::evaluate::evaluation::doubly_robust_scores;
+use crate::evaluate::quintiles::ranks;
+use crate::model::Fitted;
 use crate::numeric::linalg::{Matrix, Rows, beside};
-use crate::numeric::solve::Cancelled;
+use crate::numeric::solvers::solve::Cancelled;
+use crate::rule::{decisions, pairs};
 use crate::trial::{Fold, Trial};
 
 /// In larger trials the folds run one after another: each fills the cores, and takes much memory.

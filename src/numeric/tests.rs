@@ -5,14 +5,14 @@ use argmin_math::{ArgminAdd, ArgminDot, ArgminMul};
 use proptest::prelude::*;
 use rand::RngExt;
 
-use super::gram::Gram;
-use super::kernel::{Kernel, Radial};
-use super::lbfgs::Objective;
+use super::kernels::gram::Gram;
+use super::kernels::kernel::{Kernel, Radial};
 use super::linalg::{Matrix, Rows};
 use super::loss::{Concave, Loss};
-use super::regression::Linear;
-use super::solve::{Cancelled, Effort, Problem, Stop};
-use super::space::{Function, Space};
+use super::solvers::lbfgs::Objective;
+use super::solvers::regression::Linear;
+use super::solvers::solve::{Cancelled, Effort, Problem, Stop};
+use super::solvers::space::{Function, Space};
 use super::stats::random;
 use crate::testing::seeded;
 
@@ -190,7 +190,7 @@ proptest! {
         let start = problem.solve(Loss::Binomial).unwrap().function;
         for concave in CONCAVES {
             let mut trace = Vec::new();
-            let end = super::irco::minimize(&problem, concave, sigma, &start, &mut |objective| trace.push(objective)).unwrap();
+            let end = super::solvers::irco::minimize(&problem, concave, sigma, &start, &mut |objective| trace.push(objective)).unwrap();
             prop_assert!(trace.windows(2).all(|pair| pair[1] <= pair[0] + 1e-12), "{concave:?}: {trace:?}");
             // A round taken without the solver's own guard must not rise either.
             let loss = Loss::Robust { concave, sigma };

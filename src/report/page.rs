@@ -11,8 +11,8 @@ use super::rule_plots::{self, colour, swatch};
 use super::tuning_plot::tuning;
 use super::value_plots::{Interval, bars, intervals};
 use super::words::{Units, arm_name, headline, percent, setting};
-use crate::learn::evaluation::{Evaluation, Verdict};
-use crate::learn::model::Summary;
+use crate::evaluate::evaluation::{Evaluation, Verdict};
+use crate::model::Summary;
 use crate::trial::spec::Better;
 
 const STYLE: &str = include_str!("report.css");

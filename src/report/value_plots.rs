@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::chart::{COLOURS, FAINT, INK, Scale, clipped, px, segment, svg, text};
 use super::words::{Units, percent};
-use crate::learn::estimate::Estimate;
+use crate::evaluate::estimate::Estimate;
 
 const WIDTH: f64 = 490.0;
 const ROW: f64 = 26.0;

@@ -1,10 +1,10 @@
 //! A model's results in plain words.
 
 use super::chart::short;
-use crate::learn::estimate::Estimate;
-use crate::learn::evaluation::Verdict;
-use crate::learn::figures::Setting;
-use crate::learn::model::Summary;
+use crate::evaluate::estimate::Estimate;
+use crate::evaluate::evaluation::Verdict;
+use crate::model::Summary;
+use crate::model::figures::Setting;
 use crate::trial::spec::Better;
 
 pub fn percent(share: f64) -> String {

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::tables::{Block, Replicate, Score, comparison};
 use super::{Run, published};
-use crate::learn::evaluation::self_normalized_value;
+use crate::evaluate::evaluation::self_normalized_value;
 use crate::numeric::stats::{mean, random, shuffled, standard_deviation};
 use crate::table;
 use crate::trial::spec::Design;

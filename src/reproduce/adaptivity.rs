@@ -7,7 +7,7 @@ use serde_json::json;
 use super::tables::markdown;
 use super::{Run, methods};
 use crate::learn::control::Control;
-use crate::learn::tuning::{TUNING_TOLERANCE, Trained};
+use crate::learn::paper::tuning::{TUNING_TOLERANCE, Trained};
 use crate::numeric::linalg::Matrix;
 use crate::numeric::stats::{mean, position_of_max};
 use crate::report::chart::{COLOURS, Frame, INK, Scale, segment, svg, text};

@@ -4,9 +4,9 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use crate::learn::control::Control;
-use crate::learn::grid::Grid;
-use crate::learn::request::{Criterion, LearnerSpec};
-use crate::learn::tuning::{HeldOut, Tuner};
+use crate::learn::paper::grid::Grid;
+use crate::learn::paper::tuning::{HeldOut, Tuner};
+use crate::model::request::{Criterion, LearnerSpec};
 use crate::trial::Trial;
 
 /// In the order of the paper's tables.

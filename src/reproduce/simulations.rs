@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 
 use super::tables::{Block, Replicate, Score, comparison};
 use super::{Run, published};
-use crate::learn::evaluation::self_normalized_value;
+use crate::evaluate::evaluation::self_normalized_value;
 use crate::numeric::linalg::Rows;
 use crate::trial::simulate::{Example, Simulation};
 

@@ -11,7 +11,7 @@ use uuid::Uuid;
 use super::models::{self, NewModel};
 use super::{Result, Window, from_json, queue, to_json};
 use crate::learn::control::Progress;
-use crate::learn::request::FitRequest;
+use crate::model::request::FitRequest;
 
 /// Notified whenever a job ends.
 pub const ENDED_CHANNEL: &str = "owlrx_job_ended";

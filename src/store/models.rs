@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::{Result, Window, from_json, off_thread, to_json};
-use crate::learn::model::{FORMAT_VERSION, Model, Summary};
+use crate::model::{FORMAT_VERSION, Model, Summary};
 
 #[derive(Debug, Serialize, ToSchema)]
 #[schema(as = Model)]

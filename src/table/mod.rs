@@ -2,28 +2,18 @@
 
 mod cells;
 pub mod column;
-mod dates;
-mod decode;
-mod delimited;
 pub mod extremes;
-mod json;
-mod layout;
-mod marks;
+mod formats;
+mod guess;
 pub mod names;
 pub mod number;
 pub mod options;
-mod parquet;
 pub mod profile;
 mod read;
 pub mod record;
-mod spelling;
 #[cfg(test)]
 mod tests;
-mod tokens;
-mod typing;
 mod write;
-mod xlsx;
-mod xpt;
 
 pub use column::Column;
 pub use read::{Reader, Reading, is_packed, read};

@@ -4,9 +4,11 @@ use std::borrow::Cow;
 use std::io::Read;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use super::Table;
 use super::cells::Cells;
+use super::formats::{decode, delimited, json, parquet, xlsx, xpt};
+use super::guess::typing;
 use super::options::{Detected, Format, Limits, ReadOptions};
-use super::{Table, decode, delimited, json, parquet, typing, xlsx, xpt};
 use crate::invalid::{Invalid, Warning, listed, quoted};
 
 const GZIP: &[u8] = b"\x1f\x8b";

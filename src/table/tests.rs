@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::Reader;
-use super::dates::is_date;
+use super::guess::dates::is_date;
 use super::number::parse;
 use super::options::{Decimal, Limits, ReadOptions};
 use crate::testing::seeded;

@@ -7,13 +7,13 @@ use rayon::prelude::*;
 use super::kinds::Kind;
 use super::signal::Signal;
 use super::term::Term;
-use crate::learn::scorer::Scorer;
-use crate::learn::sweep::SolverReport;
+use crate::learn::paper::sweep::SolverReport;
 use crate::numeric::linalg::Matrix;
-use crate::numeric::newton::{Logistic, LogisticFit};
 use crate::numeric::simd::{add_scaled, dot};
-use crate::numeric::solve::{Cancelled, Effort};
+use crate::numeric::solvers::newton::{Logistic, LogisticFit};
+use crate::numeric::solvers::solve::{Cancelled, Effort};
 use crate::numeric::stats::{mean, pick, position_of_max, random, sample, standard_deviation};
+use crate::rule::scorer::Scorer;
 
 /// Multiples of the λ that the amplitudes imply. A strong effect saturates the loss, and wants less.
 const PENALTIES: [f64; 4] = [2.0, 0.6, 0.2, 0.06];

@@ -8,7 +8,7 @@ use super::search::{Kept, Search};
 use super::term::{Form, Shape, Smoothness, Term};
 use crate::numeric::linalg::{Matrix, Rows, build_blocks, transposed_times};
 use crate::numeric::simd::add_scaled;
-use crate::numeric::solve::Cancelled;
+use crate::numeric::solvers::solve::Cancelled;
 
 /// A kernel that holds a term this sure is also tried wider.
 const SURE: f64 = 10.0;

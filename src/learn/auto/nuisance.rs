@@ -8,7 +8,7 @@ use super::signal::Signal;
 use super::{SEARCHED_PATIENTS, TOLERANCE, candidates, minus};
 use crate::learn::control::Control;
 use crate::numeric::linalg::{Matrix, Rows, build_rows};
-use crate::numeric::solve::Cancelled;
+use crate::numeric::solvers::solve::Cancelled;
 use crate::numeric::stats::{mean, pick, range};
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;

@@ -11,11 +11,11 @@ use super::features::Features;
 use super::proposals::{Proposal, Proposer, Stage};
 use super::screen::Screen;
 use super::term::{Form, Term};
-use crate::learn::scorer::Scorer;
-use crate::numeric::evidence::{Block, Posterior, Regression};
 use crate::numeric::linalg::{Rows, transposed_times};
 use crate::numeric::simd::{add_scaled, dot};
-use crate::numeric::solve::{Cancelled, Effort};
+use crate::numeric::solvers::evidence::{Block, Posterior, Regression};
+use crate::numeric::solvers::solve::{Cancelled, Effort};
+use crate::rule::scorer::Scorer;
 
 const MOST_ROUNDS: usize = 6;
 const MOST_RESHAPES: usize = 4;

@@ -1,13 +1,13 @@
 //! One term of a kernel that is a sum, and its low-rank features.
 
 use super::features::Features;
-use crate::learn::scorer::{Expansion, Scorer};
-use crate::numeric::centres::Centres;
-use crate::numeric::kernel::Radial;
-use crate::numeric::landmarks::landmarks;
+use crate::numeric::kernels::centres::Centres;
+use crate::numeric::kernels::kernel::Radial;
+use crate::numeric::kernels::landmarks::landmarks;
+use crate::numeric::kernels::nystrom::Nystrom;
 use crate::numeric::linalg::{Matrix, Rows, build_rows};
-use crate::numeric::nystrom::Nystrom;
 use crate::numeric::stats::quantile;
+use crate::rule::scorer::{Expansion, Scorer};
 
 /// The bandwidth of the single bump that each covariate has in [`Shape::Bumps`].
 const BUMP_WIDTH: f64 = 1.5;

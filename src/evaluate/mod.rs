@@ -1,0 +1,6 @@
+//! What a rule is worth, and what a patient can expect.
+
+pub mod estimate;
+pub mod evaluation;
+pub mod propensity;
+pub mod quintiles;

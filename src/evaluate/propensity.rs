@@ -1,0 +1,92 @@
+//! Estimated propensities, for data in which the arms were not randomized.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::invalid::{Invalid, Warning};
+use crate::learn::auto::nuisance;
+use crate::learn::control::Control;
+use crate::learn::learner::across_folds;
+use crate::numeric::linalg::Rows;
+use crate::trial::spec::{Design, Propensity};
+use crate::trial::{Assembled, Trial};
+
+/// A probability is raised to this share of its arm's overall share: 0.02 with two equal arms.
+const CLIP: f64 = 0.04;
+const LEAST_OVERLAP: f64 = 0.15;
+const FIELD: &str = "treatment.propensity";
+
+/// How comparable the arms are, where the propensities were estimated.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PropensityReport {
+    /// The share of the covariates' distribution that all arms have in common: 1 if randomized.
+    pub overlap: f64,
+    /// The patients for whom some arm was so unlikely that its probability was raised.
+    pub n_clipped: usize,
+    /// Kish's, added over the arms: how many equally weighted patients the weighted ones are worth.
+    pub effective_sample_size: f64,
+    pub effective_sample_size_by_arm: BTreeMap<String, f64>,
+}
+
+/// If the design asks for it, replaces the propensities with cross-fitted estimates.
+pub fn estimate_if_asked(
+    data: &mut Assembled,
+    design: Design<'_>,
+) -> Result<Option<PropensityReport>, Invalid> {
+    if !matches!(design.treatment.propensity, Some(Propensity::Estimate(true))) {
+        return Ok(None);
+    }
+    let (trial, control) = (&mut data.trial, Control::default());
+    let mut all = across_folds(trial, design.seed, trial.arms.len(), |training, patients| {
+        nuisance::propensities(training, patients, design.seed, &control)
+    })
+    .map_err(|cancelled| Invalid::new("cancelled", cancelled.to_string()))?;
+    let patients = trial.patients() as f64;
+    let shares: Vec<f64> = trial.arm_sizes().into_iter().map(|size| size as f64 / patients).collect();
+    let (mut overlap, mut n_clipped) = (0.0, 0);
+    for patient in 0..trial.patients() {
+        let row = all.at_mut(patient);
+        let least = row.iter().zip(&shares).map(|(chance, share)| chance / share).fold(1.0, f64::min);
+        (overlap, n_clipped) = (overlap + least / patients, n_clipped + usize::from(least < CLIP));
+        row.iter_mut().zip(&shares).for_each(|(chance, share)| *chance = chance.max(CLIP * share));
+        let total: f64 = row.iter().sum();
+        row.iter_mut().for_each(|chance| *chance /= total);
+        trial.propensity[patient] = row[trial.arm[patient]];
+    }
+    trial.all_propensities = Some(all);
+    if overlap < LEAST_OVERLAP {
+        let message = format!(
+            "The arms do not overlap: the covariates all but decide who got which (overlap {overlap:.2}, where {LEAST_OVERLAP} is needed). Keep only patients who could have had any arm."
+        );
+        return Err(Invalid::field("no_overlap", FIELD, message));
+    }
+    let assumption = "The propensities were estimated, so the results assume no unmeasured confounding: whatever affects both the arm and the outcome must be among the covariates.";
+    data.warnings.push(Warning::field("unmeasured_confounding", FIELD, assumption));
+    if n_clipped as f64 > 0.05 * patients {
+        let message = format!(
+            "For {n_clipped} patients some arm was almost never given. The results for patients like them rest on extrapolation."
+        );
+        data.warnings.push(Warning::field("poor_overlap", FIELD, message));
+    }
+    let by_arm: BTreeMap<String, f64> = trial
+        .arms
+        .iter()
+        .enumerate()
+        .map(|(arm, label)| (label.clone(), effective_size(trial, arm)))
+        .collect();
+    Ok(Some(PropensityReport {
+        overlap,
+        n_clipped,
+        effective_sample_size: by_arm.values().sum(),
+        effective_sample_size_by_arm: by_arm,
+    }))
+}
+
+fn effective_size(trial: &Trial, arm: usize) -> f64 {
+    let weights =
+        || (0..trial.patients()).filter(|&i| trial.arm[i] == arm).map(|i| trial.propensity[i].recip());
+    weights().sum::<f64>().powi(2) / weights().map(|weight| weight * weight).sum::<f64>()
+}

@@ -1,0 +1,8 @@
+//! A checked request, carried from a table to a model.
+
+mod describe;
+pub mod plan;
+pub mod size;
+#[cfg(test)]
+mod tests;
+pub mod validation;

@@ -1,0 +1,70 @@
+//! Evaluating a fixed rule on another dataset.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::evaluate::evaluation::Evaluation;
+use crate::evaluate::propensity::{PropensityReport, estimate_if_asked};
+use crate::evaluate::quintiles::ranks;
+use crate::invalid::{Invalid, Warning};
+use crate::learn::control::Control;
+use crate::learn::learner::{OutOfFold, doubly_robust};
+use crate::model::Model;
+use crate::numeric::solvers::solve::Cancelled;
+use crate::rule::decisions;
+use crate::table::Table;
+use crate::trial::spec::Design;
+use crate::trial::{Assembled, LeftOut, assemble_like};
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Validation {
+    #[serde(flatten)]
+    pub evaluation: Evaluation,
+    pub n_used: usize,
+    pub left_out: LeftOut,
+    pub propensity: Option<PropensityReport>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Model {
+    /// The request's design, with only the covariates that the model kept.
+    pub fn columns(&self) -> Vec<(&'static str, &str)> {
+        let mut columns =
+            Design { covariates: &[], categorical: &[], ..self.summary.request.design() }.columns();
+        columns
+            .extend(self.summary.covariates.iter().map(|covariate| ("covariates", covariate.name.as_str())));
+        columns
+    }
+
+    pub fn validate(
+        &self,
+        table: &Table,
+        data_sha256: &str,
+        control: &Control,
+    ) -> Result<Result<Validation, Cancelled>, Invalid> {
+        let (summary, seed) = (&self.summary, self.summary.request.seed);
+        let mut data = assemble_like(table, summary.request.design(), &self.rule.arms, &summary.covariates)?;
+        let propensity = estimate_if_asked(&mut data, summary.request.design())?;
+        let Assembled { trial, left_out, patients, mut warnings, .. } = data;
+        if data_sha256 == summary.data_sha256
+            || summary.fingerprints.iter().any(|seen| patients.overlap(seen))
+        {
+            warnings.push(Warning::new("training_data", "The rule was fitted or tuned on these patients or some of them, so this value is too good. Use the model's own evaluation, or other patients."));
+        }
+        let scores = self.rule.scores(&trial.values);
+        Ok(doubly_robust(&trial, seed, control).map(|doubly_robust| {
+            let out_of_fold = OutOfFold {
+                decisions: decisions(&scores, trial.arms.len()),
+                ranks: ranks(&scores, seed),
+                doubly_robust,
+            };
+            Validation {
+                evaluation: Evaluation::new(&trial, &out_of_fold, &scores, &summary.arms),
+                n_used: trial.patients(),
+                propensity,
+                left_out,
+                warnings,
+            }
+        }))
+    }
+}

@@ -1,0 +1,61 @@
+//! Who may call what. A route that is not listed here is for admins alone.
+
+use axum::http::header::AUTHORIZATION;
+use axum::http::{HeaderMap, Method, StatusCode};
+
+use crate::http::App;
+use crate::http::error::{ApiError, ApiResult};
+use crate::store::keys::{Caller, Role};
+
+/// The least role that may call a route; `None` if it needs no key.
+pub fn required_role(method: &Method, route: &str) -> Option<Role> {
+    let method = if method == Method::HEAD { "GET" } else { method.as_str() };
+    let under = |prefix: &str| {
+        route.strip_prefix(prefix).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    };
+    match (method, route) {
+        (_, "/" | "/healthz" | "/readyz" | "/openapi.json") => None,
+        _ if under("/docs") || under("/console") => None,
+        (_, "/v1/models/{id}/recommend" | "/v1/models/{id}/recommend/batch" | "/metrics")
+        | ("GET", "/v1/models/{id}") => Some(Role::Clinical),
+        _ if [
+            "/v1/aliases",
+            "/v1/datasets",
+            "/v1/simulations",
+            "/v1/losses",
+            "/v1/theory",
+            "/v1/fits",
+            "/v1/jobs",
+            "/v1/models",
+        ]
+        .into_iter()
+        .any(under) =>
+        {
+            Some(Role::Analyst)
+        }
+        _ => Some(Role::Admin),
+    }
+}
+
+pub async fn authorize(app: &App, headers: &HeaderMap, needed: Role) -> ApiResult<Caller> {
+    let unauthorized = |detail| ApiError::new(StatusCode::UNAUTHORIZED, "unauthorized", detail);
+    let header = headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+    let (_, secret) = header
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .ok_or_else(|| unauthorized("Send a key in the header Authorization: Bearer <key>."))?;
+    let caller = app
+        .directory
+        .caller(secret.trim(), needed)
+        .await?
+        .ok_or_else(|| unauthorized("The key is unknown or revoked. An admin can issue another."))?;
+    if caller.role < needed {
+        let detail = format!(
+            "This route needs the role {}, and the key has the role {}.",
+            needed.name(),
+            caller.role.name()
+        );
+        return Err(ApiError::new(StatusCode::FORBIDDEN, "forbidden", detail));
+    }
+    app.gates.check_rate(caller.key_id)?;
+    Ok(caller)
+}

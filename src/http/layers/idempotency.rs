@@ -1,0 +1,93 @@
+//! `Idempotency-Key`: a retry gets what the first try created.
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use sha2::{Digest, Sha256};
+use sqlx::{PgConnection, PgExecutor};
+use utoipa::IntoParams;
+use uuid::Uuid;
+
+use crate::http::error::{ApiError, ApiResult};
+use crate::http::extract::short_text;
+use crate::invalid::Invalid;
+use crate::store::idempotency;
+use crate::store::keys::Caller;
+
+const HEADER: &str = "Idempotency-Key";
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Header)]
+#[expect(dead_code, reason = "it only describes a header")]
+pub struct IdempotencyHeader {
+    /// For 24 hours, a repeat of the request with this key returns what the first created.
+    #[param(rename = "Idempotency-Key", max_length = 200)]
+    key: Option<String>,
+}
+
+pub struct Idempotency {
+    /// The caller's key and the header's value; `None` without the header.
+    key: Option<(Uuid, String)>,
+    request: Sha256,
+}
+
+impl<S: Sync> FromRequestParts<S> for Idempotency {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> ApiResult<Self> {
+        let name = parts
+            .headers
+            .get(HEADER)
+            .filter(|value| !value.is_empty())
+            .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
+        name.iter().try_for_each(|name| short_text(HEADER, name))?;
+        let key = parts.extensions.get::<Caller>().map(|caller| caller.key_id).zip(name);
+        Ok(Self {
+            key,
+            request: Sha256::new_with_prefix(format!(
+                "{} {}\n",
+                parts.uri.path(),
+                parts.uri.query().unwrap_or_default()
+            )),
+        })
+    }
+}
+
+impl Idempotency {
+    /// Adds the request's content to what a retry must match.
+    pub fn covering(self, content: impl AsRef<[u8]>) -> Self {
+        Self { request: self.request.chain_update(content), ..self }
+    }
+
+    /// What an earlier try created.
+    pub async fn earlier(&self, executor: impl PgExecutor<'_>) -> ApiResult<Option<Uuid>> {
+        let Some((key_id, name)) = &self.key else { return Ok(None) };
+        match idempotency::find(executor, *key_id, name).await? {
+            Some((hash, _)) if hash[..] != self.request.clone().finalize()[..] => Err(Invalid::field(
+                "idempotency_key_reused",
+                HEADER,
+                "This Idempotency-Key was used for another request. Use a new one.",
+            )
+            .into()),
+            found => Ok(found.map(|(_, id)| id)),
+        }
+    }
+
+    /// Ties the key to `id` in the transaction that creates it, unless another try came first.
+    pub async fn earlier_or_take(&self, connection: &mut PgConnection, id: Uuid) -> ApiResult<Option<Uuid>> {
+        match &self.key {
+            Some((key_id, name))
+                if !idempotency::take(
+                    connection,
+                    *key_id,
+                    name,
+                    self.request.clone().finalize().into(),
+                    id,
+                )
+                .await? =>
+            {
+                self.earlier(connection).await
+            }
+            _ => Ok(None),
+        }
+    }
+}

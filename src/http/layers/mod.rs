@@ -1,0 +1,6 @@
+//! What happens around requests, whatever their route.
+
+pub mod access;
+pub mod idempotency;
+pub mod observe;
+pub mod overload;

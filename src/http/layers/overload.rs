@@ -1,0 +1,59 @@
+//! Bounds on the work that requests can start.
+
+use std::sync::Arc;
+
+use axum::http::StatusCode;
+use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use uuid::Uuid;
+
+use crate::http::Settings;
+use crate::http::error::{ApiError, ApiResult};
+
+/// How many requests may hold a stored dataset in memory at once.
+const DATASETS_IN_MEMORY: usize = 4;
+
+pub struct Gates {
+    uploads: Arc<Semaphore>,
+    datasets: Arc<Semaphore>,
+    rates: Option<DefaultKeyedRateLimiter<Uuid>>,
+}
+
+pub fn busy(code: &'static str, detail: impl Into<String>) -> ApiError {
+    ApiError::new(StatusCode::TOO_MANY_REQUESTS, code, detail)
+}
+
+impl Gates {
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            uploads: Arc::new(Semaphore::new(settings.max_uploads.into())),
+            datasets: Arc::new(Semaphore::new(DATASETS_IN_MEMORY)),
+            rates: settings.rate_limit.map(|rate| RateLimiter::keyed(Quota::per_second(rate))),
+        }
+    }
+
+    pub fn check_rate(&self, key_id: Uuid) -> ApiResult<()> {
+        let is_over = self.rates.as_ref().is_some_and(|rates| rates.check_key(&key_id).is_err());
+        if is_over {
+            Err(busy(
+                "rate_limited",
+                "This key is sending too many requests. Slow down, or use the batch route.",
+            ))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Move the permit into the blocking work, which can outlive its request.
+    pub fn upload(&self) -> ApiResult<OwnedSemaphorePermit> {
+        self.uploads
+            .clone()
+            .try_acquire_owned()
+            .map_err(|_| busy("too_many_uploads", "Too many uploads are under way. Try again shortly."))
+    }
+
+    /// Most checks take milliseconds, so they wait their turn.
+    pub async fn dataset(&self) -> ApiResult<OwnedSemaphorePermit> {
+        self.datasets.clone().acquire_owned().await.map_err(ApiError::internal)
+    }
+}

@@ -1,0 +1,158 @@
+//! Aliases: names that serve wherever a model's id does, and move atomically.
+
+use axum::extract::{Path, State};
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use serde::{Deserialize, Serialize};
+use sqlx::PgConnection;
+use utoipa::{IntoParams, ToSchema};
+use uuid::Uuid;
+
+use crate::http::App;
+use crate::http::error::{ApiError, ApiResult};
+use crate::http::extract::{Input, Query};
+use crate::http::page::Page;
+use crate::invalid::{Invalid, listed};
+use crate::store::aliases::{self, Move};
+use crate::store::keys::Caller;
+use crate::store::models;
+use crate::trial::covariate::Covariate;
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct AliasPath {
+    /// Up to 64 letters, digits, `-`, `_` and `.`, starting with a letter or digit.
+    #[param(example = "hiv-first-line")]
+    name: String,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MoveRequest {
+    model_id: Uuid,
+    /// Move it even if the model needs covariates that the present one does not.
+    #[serde(default)]
+    force: bool,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct ForceQuery {
+    /// The same as `force` in the body.
+    force: Option<bool>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Alias {
+    name: String,
+    model_id: Uuid,
+    /// Newest first. Lists leave it out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    history: Option<Vec<Move>>,
+}
+
+pub fn is_name(name: &str) -> bool {
+    let is_plain = name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
+    is_plain && name.len() <= 64 && name != "import" && name.parse::<Uuid>().is_err()
+}
+
+fn unknown() -> ApiError {
+    ApiError::not_found("There is no such alias. GET /v1/aliases lists them.")
+}
+
+async fn described(connection: &mut PgConnection, name: String) -> ApiResult<Json<Alias>> {
+    let history = aliases::history(connection, &name).await?;
+    let model_id = history.first().and_then(|latest| latest.model_id).ok_or_else(unknown)?;
+    Ok(Json(Alias { name, model_id, history: Some(history) }))
+}
+
+/// Point an alias at a model
+///
+/// Every replica follows within 5 seconds. Unless forced, a model that needs covariates which the
+/// present one does not is refused (409), because the apps do not send them.
+#[utoipa::path(put, path = "/v1/aliases/{name}", tag = "models", params(AliasPath, ForceQuery), request_body = MoveRequest,
+    responses((status = 200, description = "The alias", body = Alias)))]
+pub async fn put(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Path(AliasPath { name }): Path<AliasPath>,
+    Query(query): Query<ForceQuery>,
+    Input(request): Input<MoveRequest>,
+) -> ApiResult<Json<Alias>> {
+    if !is_name(&name) {
+        let message = "An alias has up to 64 letters, digits, -, _ and ., starts with a letter or digit, and is neither a UUID nor \"import\".";
+        return Err(Invalid::field("invalid_request", "name", message).into());
+    }
+    let mut transaction = app.pool.begin().await?;
+    let present = aliases::lock(&mut transaction, &name).await?;
+    let unknown_model =
+        || Invalid::field("unknown_model", "model_id", "There is no such model. GET /v1/models lists them.");
+    let needed =
+        models::hold(&mut transaction, request.model_id).await?.ok_or_else(unknown_model)?.summary.covariates;
+    if present != Some(request.model_id) {
+        let sent = match present {
+            Some(id) => models::hold(&mut transaction, id).await?.map(|model| model.summary.covariates),
+            None => None,
+        };
+        let is_new = |covariate: &&Covariate| {
+            sent.as_ref().is_some_and(|sent| {
+                !sent.iter().any(|old| old.name == covariate.name && old.kind == covariate.kind)
+            })
+        };
+        let new: Vec<&Covariate> = needed.iter().filter(is_new).collect();
+        if !new.is_empty() && !request.force && query.force != Some(true) {
+            let detail = format!(
+                "The model needs {}, which the present one does not, or not of that type. Update the apps, then move it with force set to true.",
+                listed(&new)
+            );
+            return Err(ApiError::conflict("new_covariates", detail));
+        }
+        aliases::point(&mut transaction, &name, Some(request.model_id), caller.key_id, !new.is_empty())
+            .await?;
+    }
+    let alias = described(&mut transaction, name).await?;
+    transaction.commit().await?;
+    app.directory.refresh().await?;
+    Ok(alias)
+}
+
+/// Get an alias and its history
+#[utoipa::path(get, path = "/v1/aliases/{name}", tag = "models", params(AliasPath),
+    responses((status = 200, description = "The alias", body = Alias)))]
+pub async fn get(
+    State(app): State<App>,
+    Path(AliasPath { name }): Path<AliasPath>,
+) -> ApiResult<Json<Alias>> {
+    described(&mut *app.pool.acquire().await?, Some(name).filter(|name| is_name(name)).ok_or_else(unknown)?)
+        .await
+}
+
+/// List aliases
+#[utoipa::path(get, path = "/v1/aliases", tag = "models", responses((status = 200, description = "Every alias, by name", body = Page<Alias>)))]
+pub async fn list(State(app): State<App>) -> ApiResult<Json<Page<Alias>>> {
+    let items = aliases::all(&app.pool).await?.into_iter().map(|(name, model_id)| Alias {
+        name,
+        model_id,
+        history: None,
+    });
+    Ok(Json(Page { items: items.collect(), next_cursor: None }))
+}
+
+/// Delete an alias
+#[utoipa::path(delete, path = "/v1/aliases/{name}", tag = "models", params(AliasPath), responses((status = 204, description = "It is deleted")))]
+pub async fn delete(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Path(AliasPath { name }): Path<AliasPath>,
+) -> ApiResult<StatusCode> {
+    let mut transaction = app.pool.begin().await?;
+    if !is_name(&name) || aliases::lock(&mut transaction, &name).await?.is_none() {
+        return Err(unknown());
+    }
+    aliases::point(&mut transaction, &name, None, caller.key_id, false).await?;
+    transaction.commit().await?;
+    app.directory.refresh().await?;
+    Ok(StatusCode::NO_CONTENT)
+}

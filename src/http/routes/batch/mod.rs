@@ -1,0 +1,143 @@
+//! Recommendations for many patients at once.
+
+mod patients;
+mod spreadsheet;
+
+use axum::Extension;
+use axum::extract::{Path, Request, State};
+use axum::http::header::{ACCEPT, CONTENT_LENGTH, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
+use rayon::prelude::*;
+use serde::Serialize;
+use tokio::sync::OwnedSemaphorePermit;
+use utoipa::ToSchema;
+
+use super::datasets::{FileBytes, FileForm};
+use super::models::ModelPath;
+use super::recommend::{Answer, Desk};
+use crate::http::App;
+use crate::http::error::{ApiError, ApiResult, blocking};
+use crate::http::extract::{self, Query};
+use crate::store::keys::Caller;
+use crate::table::is_packed;
+use crate::table::options::ReadOptions;
+use patients::{BatchRequest, Patients};
+
+/// Patients are answered and written out this many at a time, which bounds the memory of a large file.
+const CHUNK: usize = 256;
+/// A larger body counts as an upload.
+const SMALL_BODY: usize = 4 << 20;
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum BatchResult {
+    Answered(Box<Answer>),
+    Refused {
+        error: ApiError,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        reference: Option<String>,
+    },
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it only describes a body")]
+pub struct BatchReply {
+    /// In the order of the patients.
+    results: Vec<BatchResult>,
+}
+
+/// The results as JSON values, each after a comma, or as rows of CSV.
+fn written(first: usize, results: &[BatchResult], as_csv: bool) -> ApiResult<Vec<u8>> {
+    if as_csv {
+        return spreadsheet::rows(first, results).map_err(ApiError::internal);
+    }
+    let mut bytes = Vec::with_capacity(256 * results.len());
+    for (index, result) in (first..).zip(results) {
+        bytes.extend((index > 0).then_some(b','));
+        serde_json::to_writer(&mut bytes, result).map_err(ApiError::internal)?;
+    }
+    Ok(bytes)
+}
+
+/// The body, with a place among the uploads if it is large or packed.
+async fn receive(
+    app: &App,
+    request: Request,
+    length: Option<usize>,
+) -> ApiResult<(Vec<u8>, Option<OwnedSemaphorePermit>)> {
+    let limit = app.settings.limits().bytes;
+    let (body, permit) = match length.is_none_or(|length| length > SMALL_BODY).then(|| app.gates.upload()) {
+        Some(Err(busy)) if length.is_some() => return Err(busy),
+        // A body of unknown length may still turn out small.
+        Some(Err(busy)) => (extract::file(request, limit.min(SMALL_BODY)).await.map_err(|_| busy)?.0, None),
+        permit => (extract::file(request, limit).await?.0, permit.transpose()?),
+    };
+    let is_upload = body.len() > SMALL_BODY || is_packed(&body);
+    Ok((body, is_upload.then(|| permit.map_or_else(|| app.gates.upload(), Ok)).transpose()?))
+}
+
+/// Recommend treatments for many patients
+///
+/// Send JSON, or a file in any format that an upload takes, with the same query parameters. A patient
+/// who cannot be scored gets an `error` in their place. With `Accept: text/csv` the reply is CSV.
+#[utoipa::path(post, path = "/v1/models/{id}/recommend/batch", tag = "recommendations", params(ModelPath, ReadOptions),
+    request_body(content((BatchRequest = "application/json"), (String = "text/csv"), (FileBytes = "application/octet-stream"), (FileForm = "multipart/form-data"))),
+    responses((status = 200, description = "A result for each patient", content((BatchReply = "application/json"), (String = "text/csv")))))]
+pub async fn batch(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Path(path): Path<ModelPath>,
+    Query(options): Query<ReadOptions>,
+    request: Request,
+) -> ApiResult<Response> {
+    let served = app.directory.model(&path.id).await?;
+    let headers = request.headers();
+    let header = move |name| {
+        headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default().to_ascii_lowercase()
+    };
+    let (accept, says_json) = (header(ACCEPT), header(CONTENT_TYPE).starts_with("application/json"));
+    let as_csv = accept
+        .find("text/csv")
+        .is_some_and(|csv| accept.find("application/json").is_none_or(|json| csv < json));
+    let length = header(CONTENT_LENGTH).parse().ok();
+    let (body, mut permit) = receive(&app, request, length).await?;
+    let shared = app.clone();
+    let ((parts, records), _permit) = blocking(move || {
+        let patients = Patients::read(&shared, &served, &body, says_json, &options)?;
+        if permit.is_none() && patients.count() > shared.settings.max_batch {
+            permit = Some(shared.gates.upload()?);
+        }
+        let part = |chunk: usize| {
+            let (mut desk, rows) = (
+                Desk::new(&shared, &served, caller),
+                chunk * CHUNK..patients.count().min((chunk + 1) * CHUNK),
+            );
+            let text = written(
+                rows.start,
+                &rows.map(|index| patients.result(&mut desk, index)).collect::<Vec<_>>(),
+                as_csv,
+            )?;
+            Ok((text, desk.records))
+        };
+        Ok((
+            (0..patients.count().div_ceil(CHUNK))
+                .into_par_iter()
+                .map(part)
+                .collect::<ApiResult<(Vec<_>, Vec<_>)>>()?,
+            permit,
+        ))
+    })
+    .await?;
+    app.recorder.record_apart(&records).await?;
+    let (kind, opening, closing) = if as_csv {
+        ("text/csv; charset=utf-8", spreadsheet::HEADER, "")
+    } else {
+        ("application/json", "{\"results\":[", "]}")
+    };
+    let pieces: Vec<&[u8]> = [opening.as_bytes()]
+        .into_iter()
+        .chain(parts.iter().map(Vec::as_slice))
+        .chain([closing.as_bytes()])
+        .collect();
+    Ok(([(CONTENT_TYPE, kind)], pieces.concat()).into_response())
+}

@@ -1,0 +1,166 @@
+//! Uploading, listing and deleting datasets.
+
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
+use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
+use axum::response::IntoResponse;
+use axum::{Extension, Json};
+use serde::Deserialize;
+use utoipa::{IntoParams, ToSchema};
+use uuid::Uuid;
+
+use crate::http::App;
+use crate::http::error::{ApiError, ApiResult, blocking};
+use crate::http::extract::{self, Id, Query, short_text, split_query};
+use crate::http::layers::idempotency::{Idempotency, IdempotencyHeader};
+use crate::http::page::{Page, PageQuery};
+use crate::store::datasets::{self, Dataset, NewDataset};
+use crate::store::events::{self, Action};
+use crate::store::jobs;
+use crate::store::keys::Caller;
+use crate::table::Reader;
+use crate::table::options::ReadOptions;
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct UploadQuery {
+    /// Default: the file's name.
+    #[param(example = "ACTG175")]
+    name: Option<String>,
+}
+
+/// A file's bytes.
+#[derive(ToSchema)]
+#[schema(value_type = String, format = Binary)]
+pub struct FileBytes(#[expect(dead_code, reason = "it only describes a body")] Vec<u8>);
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it only describes a body")]
+pub struct FileForm {
+    file: FileBytes,
+}
+
+fn unknown() -> ApiError {
+    ApiError::not_found("There is no such dataset. GET /v1/datasets lists them.")
+}
+
+/// Upload a trial
+///
+/// Send the file as the raw body, as the multipart field `file`, or as JSON row objects. The format
+/// is recognised by content, whatever the `Content-Type`: delimited text, JSON, JSON Lines, xlsx, SAS
+/// transport or Parquet, gzipped or not. `detected` says how it was read.
+#[utoipa::path(post, path = "/v1/datasets", tag = "datasets", params(UploadQuery, ReadOptions, IdempotencyHeader),
+    request_body(content(
+        (FileBytes = "application/octet-stream"),
+        (String = "text/csv", example = "arm,age,outcome\nnew,41,2.5\ncontrol,57,1.9\n"),
+        (FileForm = "multipart/form-data"),
+        (Vec<Object> = "application/json", example = json!([{"arm": "new", "age": 41, "outcome": 2.5}])),
+    )),
+    responses((status = 201, description = "The stored dataset", body = Dataset)))]
+pub async fn upload(
+    State(app): State<App>,
+    idempotency: Idempotency,
+    request: Request,
+) -> ApiResult<(StatusCode, Json<Dataset>)> {
+    let (query, options) = split_query::<UploadQuery, ReadOptions>(request.uri(), &["name"])?;
+    let (limits, permit) = (app.settings.limits(), app.gates.upload()?);
+    let (bytes, file_name) = extract::file(request, limits.bytes).await?;
+    let name = query.name.or(file_name).unwrap_or_else(|| "unnamed".into());
+    short_text("name", &name)?;
+    let (new, _permit) = blocking(move || {
+        let reading = Reader::new(&options, limits).read(&bytes)?;
+        Ok((NewDataset::new(name, bytes, reading)?, permit))
+    })
+    .await?;
+    store(&app, idempotency, new).await
+}
+
+pub async fn store(
+    app: &App,
+    idempotency: Idempotency,
+    new: NewDataset,
+) -> ApiResult<(StatusCode, Json<Dataset>)> {
+    let (id, mut transaction) = (Uuid::now_v7(), app.pool.begin().await?);
+    if let Some(earlier) =
+        idempotency.covering(&new.description.sha256).earlier_or_take(&mut transaction, id).await?
+    {
+        transaction.rollback().await?;
+        let gone = || {
+            ApiError::conflict(
+                "dataset_deleted",
+                "The dataset of this Idempotency-Key has been deleted. Use a new key.",
+            )
+        };
+        return Ok((StatusCode::CREATED, Json(datasets::get(&app.pool, earlier).await?.ok_or_else(gone)?)));
+    }
+    let dataset = datasets::insert(&mut transaction, id, new).await?;
+    transaction.commit().await?;
+    Ok((StatusCode::CREATED, Json(dataset)))
+}
+
+/// List datasets
+#[utoipa::path(get, path = "/v1/datasets", tag = "datasets", params(PageQuery),
+    responses((status = 200, description = "A page of datasets", body = Page<Dataset>)))]
+pub async fn list(State(app): State<App>, Query(query): Query<PageQuery>) -> ApiResult<Json<Page<Dataset>>> {
+    let window = query.window()?;
+    Ok(Json(Page::new(datasets::list(&app.pool, window).await?, window, |dataset| dataset.id)))
+}
+
+/// Get a dataset's columns
+#[utoipa::path(get, path = "/v1/datasets/{id}", tag = "datasets", params(("id" = Uuid, Path)),
+    responses((status = 200, description = "The dataset", body = Dataset)))]
+pub async fn get(State(app): State<App>, Id(id): Id) -> ApiResult<Json<Dataset>> {
+    datasets::get(&app.pool, id).await?.map(Json).ok_or_else(unknown)
+}
+
+/// Download the file as it was uploaded
+#[utoipa::path(get, path = "/v1/datasets/{id}/file", tag = "datasets", params(("id" = Uuid, Path)),
+    responses((status = 200, description = "The original bytes", body = FileBytes, content_type = "application/octet-stream")))]
+pub async fn download(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Id(id): Id,
+) -> ApiResult<impl IntoResponse> {
+    datasets::get(&app.pool, id).await?.ok_or_else(unknown)?;
+    events::record(&mut *app.pool.acquire().await?, Some(caller.key_id), Action::DatasetDownloaded, id, None)
+        .await?;
+    let parts = futures_util::stream::try_unfold((app, 0), move |(app, position)| async move {
+        match datasets::file_part(&app.pool, id, position).await? {
+            Some(part) => Ok(Some((part, (app, position + 1)))),
+            // A dataset deleted midway must break the download, not shorten it.
+            None => datasets::get(&app.pool, id).await?.map(|_| None).ok_or(sqlx::Error::RowNotFound),
+        }
+    });
+    Ok((
+        [(CONTENT_TYPE, "application/octet-stream"), (CONTENT_DISPOSITION, "attachment")],
+        Body::from_stream(parts),
+    ))
+}
+
+/// Delete a dataset
+///
+/// Its models go on serving. A dataset that an unfinished job needs cannot be deleted (409).
+#[utoipa::path(delete, path = "/v1/datasets/{id}", tag = "datasets", params(("id" = Uuid, Path)),
+    responses((status = 204, description = "It is deleted")))]
+pub async fn delete(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Id(id): Id,
+) -> ApiResult<StatusCode> {
+    let mut transaction = app.pool.begin().await?;
+    // Deleting first waits for any job that is being added, so that the check below sees it.
+    if !datasets::delete(&mut transaction, id).await? {
+        return Err(unknown());
+    }
+    if let Some(job) = jobs::using(&mut transaction, id).await? {
+        return Err(ApiError::conflict(
+            "dataset_in_use",
+            format!("Job {job} needs this dataset. Wait for it, or cancel it."),
+        ));
+    }
+    events::record(&mut transaction, Some(caller.key_id), Action::DatasetDeleted, id, None).await?;
+    transaction.commit().await?;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,67 @@
+//! Issuing and revoking keys.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::http::App;
+use crate::http::error::{ApiError, ApiResult};
+use crate::http::extract::{Id, Input, Query, short_text};
+use crate::http::page::{Page, PageQuery};
+use crate::store::keys::{self, Caller, Key, Role};
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct KeyRequest {
+    #[schema(max_length = 200, example = "ward 4 app")]
+    name: String,
+    role: Role,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct IssuedKey {
+    #[serde(flatten)]
+    record: Key,
+    /// The secret. It is shown only this once.
+    key: String,
+}
+
+/// Issue a key
+#[utoipa::path(post, path = "/v1/keys", tag = "keys", request_body = KeyRequest,
+    responses((status = 201, description = "The key", body = IssuedKey)))]
+pub async fn create(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Input(request): Input<KeyRequest>,
+) -> ApiResult<(StatusCode, Json<IssuedKey>)> {
+    short_text("name", &request.name)?;
+    let (record, key) = keys::issue(&app.pool, &request.name, request.role, Some(caller.key_id)).await?;
+    Ok((StatusCode::CREATED, Json(IssuedKey { record, key })))
+}
+
+/// List keys, without their secrets
+#[utoipa::path(get, path = "/v1/keys", tag = "keys", params(PageQuery),
+    responses((status = 200, description = "A page of keys, revoked ones too", body = Page<Key>)))]
+pub async fn list(State(app): State<App>, Query(query): Query<PageQuery>) -> ApiResult<Json<Page<Key>>> {
+    let window = query.window()?;
+    Ok(Json(Page::new(keys::list(&app.pool, window).await?, window, |key| key.id)))
+}
+
+/// Revoke a key
+///
+/// Every replica refuses it within 5 seconds.
+#[utoipa::path(delete, path = "/v1/keys/{id}", tag = "keys", params(("id" = Uuid, Path)),
+    responses((status = 204, description = "It is revoked")))]
+pub async fn revoke(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Id(id): Id,
+) -> ApiResult<StatusCode> {
+    if !keys::revoke(&app.pool, id, Some(caller.key_id)).await? {
+        return Err(ApiError::not_found("There is no such key. GET /v1/keys lists them."));
+    }
+    app.directory.refresh().await?;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,55 @@
+//! A file for each resource, with its request, response and handler side by side.
+
+pub mod aliases;
+pub mod audit;
+mod batch;
+mod datasets;
+mod evaluate;
+mod fits;
+mod health;
+pub mod jobs;
+mod keys;
+mod models;
+mod recommend;
+mod report;
+mod simulations;
+mod theory;
+mod transfer;
+
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::{App, metrics};
+
+pub fn all() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(health::live))
+        .routes(routes!(health::ready))
+        .routes(routes!(datasets::upload, datasets::list))
+        .routes(routes!(datasets::get, datasets::delete))
+        .routes(routes!(datasets::download))
+        .routes(routes!(fits::create))
+        .routes(routes!(jobs::list))
+        .routes(routes!(jobs::get))
+        .routes(routes!(jobs::cancel))
+        .routes(routes!(models::list))
+        .routes(routes!(models::get, models::delete))
+        .routes(routes!(recommend::one))
+        .routes(routes!(batch::batch))
+        .routes(routes!(evaluate::evaluate))
+        .routes(routes!(simulations::create))
+        .routes(routes!(theory::losses))
+        .routes(routes!(theory::psi))
+        .routes(routes!(theory::rates))
+        .routes(routes!(transfer::export))
+        .routes(routes!(transfer::import))
+        .routes(routes!(aliases::list))
+        .routes(routes!(aliases::get, aliases::put, aliases::delete))
+        .routes(routes!(keys::create, keys::list))
+        .routes(routes!(keys::revoke))
+        .routes(routes!(audit::list))
+        .routes(routes!(audit::get))
+        .routes(routes!(audit::list_events))
+        .routes(routes!(metrics::get))
+        .routes(routes!(report::get))
+}

@@ -1,0 +1,140 @@
+//! Listing, reading and deleting models.
+
+use axum::extract::{Path, State};
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use utoipa::openapi::schema::AnyOfBuilder;
+use utoipa::openapi::{Ref, RefOr, Schema};
+use utoipa::{IntoParams, ToSchema};
+use uuid::Uuid;
+
+use crate::evaluate::evaluation::Verdict;
+use crate::http::App;
+use crate::http::directory::unknown_model;
+use crate::http::error::{ApiError, ApiResult};
+use crate::http::extract::Query;
+use crate::http::page::{Page, PageQuery};
+use crate::invalid::listed;
+use crate::store::events::{self, Action};
+use crate::store::keys::{Caller, Role};
+use crate::store::models::{self, ModelRecord};
+use crate::trial::covariate::Covariate;
+
+#[derive(serde::Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct ModelPath {
+    /// A model's id, or an alias.
+    pub id: String,
+}
+
+/// What a `clinical` key sees of a model.
+#[derive(Serialize, ToSchema)]
+pub struct ClinicalModel {
+    id: Uuid,
+    created_at: DateTime<Utc>,
+    arms: Vec<String>,
+    covariates: Vec<Covariate>,
+    evaluation: Option<ClinicalEvaluation>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ClinicalEvaluation {
+    verdict: Verdict,
+    best_single_arm: String,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum ModelView {
+    Whole(Box<ModelRecord>),
+    Clinical(ClinicalModel),
+}
+
+// The derived schema would be a oneOf, which a whole model breaks by matching both.
+impl utoipa::PartialSchema for ModelView {
+    fn schema() -> RefOr<Schema> {
+        Schema::AnyOf(
+            AnyOfBuilder::new().item(Ref::from_schema_name("Model")).item(ClinicalModel::schema()).build(),
+        )
+        .into()
+    }
+}
+
+impl ToSchema for ModelView {
+    fn schemas(schemas: &mut Vec<(String, RefOr<Schema>)>) {
+        ClinicalModel::schemas(schemas);
+    }
+}
+
+/// List models
+#[utoipa::path(get, path = "/v1/models", tag = "models", params(PageQuery),
+    responses((status = 200, description = "A page of models", body = Page<ModelRecord>)))]
+pub async fn list(
+    State(app): State<App>,
+    Query(query): Query<PageQuery>,
+) -> ApiResult<Json<Page<ModelRecord>>> {
+    let window = query.window()?;
+    Ok(Json(Page::new(models::list(&app.pool, window).await?, window, |model| model.id)))
+}
+
+/// Get a model
+///
+/// A `clinical` key gets only its arms, covariates and verdict.
+#[utoipa::path(get, path = "/v1/models/{id}", tag = "models", params(ModelPath),
+    responses((status = 200, description = "The model", body = ModelView)))]
+pub async fn get(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Path(path): Path<ModelPath>,
+) -> ApiResult<Json<ModelView>> {
+    let id = app.directory.model_id(&path.id).await?;
+    let model = models::get(&app.pool, id).await?.ok_or_else(unknown_model)?;
+    if caller.role > Role::Clinical {
+        return Ok(Json(ModelView::Whole(Box::new(model))));
+    }
+    let ModelRecord { created_at, summary, .. } = model;
+    let evaluation = summary.evaluation.map(|evaluation| ClinicalEvaluation {
+        verdict: evaluation.verdict,
+        best_single_arm: evaluation.best_single_arm,
+    });
+    Ok(Json(ModelView::Clinical(ClinicalModel {
+        id,
+        created_at,
+        arms: summary.arms,
+        covariates: summary.covariates,
+        evaluation,
+    })))
+}
+
+/// Delete a model
+///
+/// A model behind an alias cannot be deleted (409).
+#[utoipa::path(delete, path = "/v1/models/{id}", tag = "models", params(ModelPath),
+    responses((status = 204, description = "It is deleted")))]
+pub async fn delete(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Path(path): Path<ModelPath>,
+) -> ApiResult<StatusCode> {
+    let id = app.directory.model_id(&path.id).await?;
+    let mut transaction = app.pool.begin().await?;
+    match models::delete(&mut transaction, id).await {
+        Ok(true) => {
+            events::record(&mut transaction, Some(caller.key_id), Action::ModelDeleted, id, None).await?
+        }
+        Ok(false) => return Err(unknown_model()),
+        Err(sqlx::Error::Database(error)) if error.is_foreign_key_violation() => {
+            let detail = format!(
+                "The model is behind an alias: [{}]. Move or delete that first.",
+                listed(app.directory.aliases_of(id))
+            );
+            return Err(ApiError::conflict("model_in_use", detail));
+        }
+        Err(error) => return Err(error.into()),
+    }
+    transaction.commit().await?;
+    app.directory.forget(id);
+    Ok(StatusCode::NO_CONTENT)
+}

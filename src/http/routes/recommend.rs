@@ -1,0 +1,168 @@
+//! A recommendation for one patient.
+
+use axum::extract::{Path, Request, State};
+use axum::{Extension, Json};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use utoipa::{IntoParams, ToSchema};
+use uuid::Uuid;
+
+use super::models::ModelPath;
+use crate::http::App;
+use crate::http::directory::Served;
+use crate::http::error::{ApiResult, blocking};
+use crate::http::extract::{self, LARGEST_JSON, Query, parse_json, short_text};
+use crate::invalid::Invalid;
+use crate::model::explain::Explanation;
+use crate::model::recommend::Recommendation;
+use crate::store::keys::Caller;
+use crate::store::recommendations::{NewRecord, Records};
+use crate::table::names::find_name;
+use crate::table::record::{Field, Record};
+use crate::trial::covariate::Covariate;
+use crate::trial::spec::Label;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RecommendRequest<'a> {
+    /// The patient's values, by name.
+    #[serde(borrow)]
+    #[schema(value_type = Object, example = json!({"age": 41, "wtkg": 72.5, "karnof": 100, "cd40": 350, "cd80": 900}))]
+    covariates: Record<'a>,
+    /// Arms that the patient cannot take.
+    #[serde(default)]
+    exclude: Vec<Label>,
+    /// The caller's own id for this request, kept in the audit trail.
+    #[schema(max_length = 200, example = "visit-1042")]
+    reference: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Answer {
+    pub recommendation_id: Uuid,
+    pub model_id: Uuid,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reference: Option<String>,
+    #[serde(flatten)]
+    pub recommendation: Recommendation,
+    #[serde(flatten)]
+    #[schema(value_type = Explanation)]
+    pub explanation: Option<Explanation>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct ExplainQuery {
+    /// Add `contributions`, `baseline` and `baseline_patient`.
+    explain: Option<bool>,
+}
+
+/// Answers patients with one model, and gathers their records for the trail.
+pub struct Desk<'a> {
+    app: &'a App,
+    pub served: &'a Served,
+    caller: Caller,
+    pub records: Records,
+}
+
+impl<'a> Desk<'a> {
+    pub fn new(app: &'a App, served: &'a Served, caller: Caller) -> Self {
+        Self { app, served, caller, records: Records::default() }
+    }
+
+    /// The answer must not be sent before [`Self::records`] are written.
+    pub fn answer(
+        &mut self,
+        patient: &Record<'_>,
+        exclude: &[Label],
+        reference: Option<String>,
+    ) -> Result<Answer, Invalid> {
+        let (model, settings) = (&self.served.model, &self.app.settings);
+        let answer = Answer {
+            recommendation: model.answer(patient, exclude)?,
+            recommendation_id: Uuid::now_v7(),
+            model_id: self.served.id,
+            explanation: None,
+            reference,
+        };
+        let recommendation = &answer.recommendation;
+        self.served.counters.count(recommendation);
+        if settings.audit {
+            let excluded = (!exclude.is_empty()).then(|| {
+                json!(
+                    model
+                        .summary
+                        .arms
+                        .iter()
+                        .filter(|arm| !recommendation.ranking.contains(arm))
+                        .collect::<Vec<_>>()
+                )
+                .to_string()
+            });
+            let covariates = settings
+                .audit_covariates
+                .then(|| used_values(patient, &model.summary.covariates).to_string());
+            self.records.push(&NewRecord {
+                id: answer.recommendation_id,
+                key_id: self.caller.key_id,
+                model_id: answer.model_id,
+                treatment: &recommendation.treatment,
+                score: recommendation.score,
+                warning_codes: &recommendation
+                    .warnings
+                    .iter()
+                    .map(|warning| warning.code.as_str())
+                    .collect::<Vec<_>>()
+                    .join(" "),
+                reference: answer.reference.as_deref(),
+                excluded: excluded.as_deref(),
+                covariates: covariates.as_deref(),
+            });
+        }
+        Ok(answer)
+    }
+}
+
+/// The model's covariates as they were sent. Other keys, which may name the patient, are never kept.
+fn used_values(patient: &Record<'_>, covariates: &[Covariate]) -> Value {
+    let value = |field: &Field<'_>| match field {
+        Field::Number(number) => json!(number),
+        Field::Text(text) => json!(text),
+        Field::Bool(value) => json!(value),
+        _ => Value::Null,
+    };
+    patient
+        .0
+        .iter()
+        .filter_map(|(key, field)| Some((covariates[find_name(key, covariates)?].name.clone(), value(field))))
+        .collect()
+}
+
+/// Recommend a treatment for a patient
+#[utoipa::path(post, path = "/v1/models/{id}/recommend", tag = "recommendations", params(ModelPath, ExplainQuery), request_body = RecommendRequest,
+    responses((status = 200, description = "The recommendation", body = Answer)))]
+pub async fn one(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Path(path): Path<ModelPath>,
+    Query(query): Query<ExplainQuery>,
+    request: Request,
+) -> ApiResult<Json<Answer>> {
+    let served = app.directory.model(&path.id).await?;
+    let body = extract::body(request, LARGEST_JSON).await?;
+    let request: RecommendRequest<'_> = parse_json(&body)?;
+    request.reference.iter().try_for_each(|reference| short_text("reference", reference))?;
+    let mut desk = Desk::new(&app, &served, caller);
+    let mut answer = desk.answer(&request.covariates, &request.exclude, request.reference)?;
+    if query.explain == Some(true) {
+        // It takes up to a thousand scores, too many for an async thread.
+        let (served, body, ranking) = (served.clone(), body.clone(), answer.recommendation.ranking.clone());
+        let explain = move || {
+            Ok(served.model.explain(&parse_json::<RecommendRequest<'_>>(&body)?.covariates, &ranking)?)
+        };
+        answer.explanation = Some(blocking(explain).await?);
+    }
+    app.recorder.record(desk.records).await?;
+    Ok(Json(answer))
+}

@@ -1,0 +1,147 @@
+//! Whether a model hangs together, so that serving it can neither panic nor return a NaN.
+
+use std::collections::BTreeSet;
+
+use super::Model;
+use crate::evaluate::evaluation::Verdict;
+use crate::invalid::Invalid;
+use crate::rule::pairs;
+use crate::rule::scorer::Scorer;
+use crate::trial::covariate::{Covariate, CovariateType};
+use crate::trial::encoding::{Feature, Transform};
+
+fn require(holds: bool, field: &str, what: &str) -> Result<(), Invalid> {
+    if holds {
+        Ok(())
+    } else {
+        Err(Invalid::field("invalid_model", field, format!("In {field}, {what}. Export the model again.")))
+    }
+}
+
+fn distinct<'a>(names: impl ExactSizeIterator<Item = &'a String>) -> bool {
+    names.len() == names.collect::<BTreeSet<_>>().len()
+}
+
+fn finite<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
+    values.into_iter().all(|value| value.abs() < 1e150)
+}
+
+impl Model {
+    pub fn check(&self) -> Result<(), Invalid> {
+        let (summary, rule) = (&self.summary, &self.rule);
+        require(
+            (2..=8).contains(&rule.arms.len()) && distinct(rule.arms.iter()),
+            "rule.arms",
+            "there must be two to eight different arms",
+        )?;
+        let same_arms =
+            summary.arms.len() == rule.arms.len() && rule.arms.iter().all(|arm| summary.arms.contains(arm));
+        require(same_arms, "summary.arms", "the arms differ from the rule's")?;
+        let names = summary.covariates.iter().map(|covariate| &covariate.name);
+        require(
+            names.len() > 0 && distinct(names),
+            "summary.covariates",
+            "the names must be present and different",
+        )?;
+        require(
+            summary.covariates.iter().all(is_sound),
+            "summary.covariates",
+            "a covariate lacks its range or its levels",
+        )?;
+        let features = &rule.encoding.features;
+        require(
+            features.iter().all(|feature| fits(feature, &summary.covariates)),
+            "rule.encoding",
+            "a feature does not fit its covariate",
+        )?;
+        require(
+            rule.contrasts.len() == pairs(rule.arms.len()).len(),
+            "rule.contrasts",
+            "there must be one for each pair of arms",
+        )?;
+        rule.contrasts.iter().try_for_each(|scorer| check_scorer(scorer, features.len()))?;
+        require(
+            rule.support.as_ref().is_none_or(|support| support.fits(features.len())),
+            "rule.support",
+            "the sizes do not match the features",
+        )?;
+        let is_possible = |(value, covariate): (&f64, &Covariate)| {
+            covariate
+                .levels
+                .as_ref()
+                .is_none_or(|levels| value.fract() == 0.0 && (0.0..levels.len() as f64).contains(value))
+        };
+        let has_typical = rule.typical.len() == summary.covariates.len()
+            && rule.typical.iter().zip(&summary.covariates).all(is_possible);
+        require(has_typical, "rule.typical", "each covariate needs a possible value")?;
+        if let Some(evaluation) = &summary.evaluation {
+            let mut labels = evaluation
+                .arms
+                .keys()
+                .chain([&evaluation.best_single_arm])
+                .chain(evaluation.quintiles.iter().flat_map(|group| [&group.arm, &group.versus]));
+            let is_whole = evaluation.arms.len() == rule.arms.len()
+                && evaluation.quintiles.len() == 5 * rule.contrasts.len();
+            require(
+                is_whole && labels.all(|label| rule.arms.contains(label)),
+                "summary.evaluation",
+                "the arms differ from the rule's",
+            )?;
+            require(
+                evaluation.verdict == Verdict::NoEvidence || evaluation.gain.lower > 0.0,
+                "summary.evaluation",
+                "the verdict does not follow from the gain",
+            )?;
+        }
+        require(summary.solver.objective.is_finite(), "summary.solver", "the objective is not finite")
+    }
+}
+
+fn is_sound(covariate: &Covariate) -> bool {
+    match (covariate.kind, &covariate.levels, covariate.min.zip(covariate.max)) {
+        (CovariateType::Numeric, None, Some((min, max))) => min < max,
+        (CovariateType::Categorical, Some(levels), None) => levels.len() >= 2 && distinct(levels.iter()),
+        _ => false,
+    }
+}
+
+fn fits(feature: &Feature, covariates: &[Covariate]) -> bool {
+    let fits_covariate = |covariate: &Covariate| match (&feature.transform, &covariate.levels) {
+        (Transform::Scaled { centre, scale }, None) => finite([centre, scale]) && *scale > 0.0,
+        (Transform::Level { level, height }, Some(levels)) => *level < levels.len() && finite([height]),
+        (transform, _) => matches!(transform, Transform::MissingIndicator),
+    };
+    finite([&feature.if_missing]) && covariates.get(feature.covariate).is_some_and(fits_covariate)
+}
+
+fn check_scorer(scorer: &Scorer, features: usize) -> Result<(), Invalid> {
+    const FIELD: &str = "rule.contrasts";
+    require(finite([&scorer.intercept]) && finite(&scorer.slopes), FIELD, "a coefficient is too large")?;
+    require(
+        [0, features].contains(&scorer.slopes.len()),
+        FIELD,
+        "there must be a slope for each feature, or none",
+    )?;
+    for expansion in &scorer.expansions {
+        let dimension = expansion.features.len();
+        require(
+            (1..=features).contains(&dimension)
+                && expansion.features.iter().all(|feature| *feature < features),
+            FIELD,
+            "an expansion names an unknown feature",
+        )?;
+        require(
+            expansion.bandwidths.len() == dimension && expansion.bandwidths.iter().all(|width| *width > 0.0),
+            FIELD,
+            "each feature needs a positive bandwidth",
+        )?;
+        require(expansion.centres.dimension() == dimension, FIELD, "the centres do not match the features")?;
+        require(
+            expansion.centres.count() == expansion.coefficients.len(),
+            FIELD,
+            "each centre needs one coefficient",
+        )?;
+        require(finite(&expansion.coefficients), FIELD, "a coefficient is too large")?;
+    }
+    Ok(())
+}

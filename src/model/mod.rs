@@ -1,0 +1,97 @@
+//! A fitted rule with all that serving and reporting need. It refers to no dataset.
+
+mod check;
+pub mod explain;
+mod export;
+pub mod figures;
+pub mod recommend;
+pub mod request;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::evaluate::evaluation::Evaluation;
+use crate::evaluate::propensity::PropensityReport;
+use crate::invalid::Warning;
+use crate::learn::paper::sweep::SolverReport;
+use crate::learn::paper::tuning::TuningRow;
+use crate::numeric::linalg::Matrix;
+use crate::rule::Rule;
+use crate::rule::importance::{Importance, KernelTerm};
+use crate::trial::LeftOut;
+use crate::trial::covariate::Covariate;
+use figures::Figures;
+use request::{FitRequest, Method};
+
+/// Raise this, and keep reading the older forms, whenever the stored JSON changes its meaning.
+pub const FORMAT_VERSION: u32 = 1;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Model {
+    pub format_version: u32,
+    pub summary: Summary,
+    pub rule: Rule,
+}
+
+/// What a model is and how well it does. It holds no patient's row.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct Summary {
+    pub request: FitRequest,
+    /// The SHA-256 of the uploaded file.
+    pub data_sha256: String,
+    /// Hashes of the patients that the rule was fitted and tuned on, whatever their file and order.
+    pub fingerprints: Vec<String>,
+    /// The version of owlrx that fitted the model.
+    pub owlrx_version: String,
+    /// With two arms, a positive score favours the second.
+    pub arms: Vec<String>,
+    pub n_used: usize,
+    pub n_by_arm: BTreeMap<String, usize>,
+    pub left_out: LeftOut,
+    /// The covariates that a recommendation needs.
+    pub covariates: Vec<Covariate>,
+    pub selected: Selected,
+    pub method: Method,
+    /// Whether the kernel is a low-rank one, as it always is for `auto`.
+    pub approximate: bool,
+    /// The covariates that the score depends on, most important first.
+    pub importance: Vec<Importance>,
+    /// From cross-validation of the whole procedure. Null if `evaluate` was false.
+    pub evaluation: Option<Evaluation>,
+    /// Null unless the propensities were estimated.
+    pub propensity: Option<PropensityReport>,
+    /// A row for each candidate.
+    pub tuning: Vec<TuningRow>,
+    pub solver: SolverReport,
+    /// What the report draws, beyond `evaluation`, `importance` and `tuning`.
+    pub figures: Figures,
+    pub warnings: Vec<Warning>,
+}
+
+/// The settings that won.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Selected {
+    pub lambda: Option<f64>,
+    pub bandwidth: Option<f64>,
+    pub sigma: Option<f64>,
+    /// The rank of a low-rank kernel that is not `auto`'s.
+    pub landmarks: Option<usize>,
+    /// The covariates that make up 99% of `importance`, most important first.
+    pub covariates: Vec<String>,
+    /// The rule's kernel terms, each with a bandwidth for each of its covariates.
+    pub terms: Vec<KernelTerm>,
+}
+
+/// What a learner returns.
+pub struct Fitted {
+    pub rule: Rule,
+    /// What each training patient's own kernel centre adds to their scores, which no new patient's would have.
+    pub own_influence: Option<Matrix>,
+    pub selected: Selected,
+    pub tuning: Vec<TuningRow>,
+    pub solver: SolverReport,
+}

@@ -1,0 +1,139 @@
+//! A model's answer for one patient.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Model;
+use crate::evaluate::evaluation::Verdict;
+use crate::evaluate::quintiles::{Benefit, benefit};
+use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::numeric::stats::position_of_max;
+use crate::rule::{preference, ranking};
+use crate::table::names::find_label;
+use crate::table::record::Record;
+use crate::trial::patient::Patient;
+use crate::trial::spec::Label;
+
+/// The model's warnings that whoever acts on a recommendation must see too.
+const PASSED_ON: [&str; 4] = ["constant_rule", "not_converged", "few_events", "repeated_patients"];
+
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct Recommendation {
+    /// The recommended arm.
+    pub treatment: String,
+    /// With two arms, positive favours the model's second arm. With more, it is how much `treatment`
+    /// is favoured over the next in `ranking`. It is not in the outcome's units.
+    pub score: f64,
+    /// Every arm that is not excluded, best first. It starts with `treatment`.
+    pub ranking: Vec<String>,
+    /// Whether the rule beat the best single arm on held-out patients. Null if it was not evaluated.
+    pub verdict: Option<Verdict>,
+    /// Null if the rule was not evaluated, or no other arm is left.
+    pub benefit: Option<Benefit>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Model {
+    /// The arms that are left, as places in the rule.
+    pub fn allowed_arms(&self, exclude: &[Label]) -> Result<Vec<usize>, Invalid> {
+        let arms = &self.rule.arms;
+        let unknown = |label: &Label| {
+            Invalid::field(
+                "unknown_arm",
+                "exclude",
+                format!("The model has no arm {}. Its arms are {}.", quoted(&label.0), listed(arms)),
+            )
+        };
+        let excluded: Vec<usize> = exclude
+            .iter()
+            .map(|label| find_label(&label.0, arms).ok_or_else(|| unknown(label)))
+            .collect::<Result<_, _>>()?;
+        let allowed: Vec<usize> = (0..arms.len()).filter(|arm| !excluded.contains(arm)).collect();
+        if allowed.is_empty() {
+            Err(Invalid::field("no_arms_left", "exclude", "Every arm is excluded. Leave at least one."))
+        } else {
+            Ok(allowed)
+        }
+    }
+
+    /// The arms whose comparison is the reported score, the favoured one first.
+    pub fn scored_arms(&self, ranking: &[usize]) -> Option<(usize, usize)> {
+        if self.rule.arms.len() == 2 {
+            let second = usize::from(self.summary.arms[1] == self.rule.arms[1]);
+            return Some((second, 1 - second));
+        }
+        ranking.get(1).map(|next| (ranking[0], *next))
+    }
+
+    /// Names the allowed arm that did best in the trial, if an unproven rule prefers another.
+    fn no_evidence_warning(&self, ranking: &[usize]) -> Option<Warning> {
+        let evaluation = self
+            .summary
+            .evaluation
+            .as_ref()
+            .filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)?;
+        let sign = self.summary.request.design().outcome.better.sign();
+        let worth = |&arm: &usize| match &self.rule.arms[arm] {
+            arm if *arm == evaluation.best_single_arm => f64::INFINITY,
+            arm => evaluation.arms.get(arm).map_or(f64::NEG_INFINITY, |value| sign * value.estimate),
+        };
+        let best = Some(position_of_max(ranking.iter().map(worth))).filter(|place| *place > 0)?;
+        let message = format!(
+            "There is no evidence that this rule does better than giving everyone arm {}, which did best in the trial{}.",
+            quoted(&self.rule.arms[ranking[best]]),
+            if ranking.len() < self.rule.arms.len() { " among those not excluded" } else { "" }
+        );
+        Some(Warning::new("no_evidence", message))
+    }
+
+    pub fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
+        let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
+        let (rule, evaluation) = (&self.rule, self.summary.evaluation.as_ref());
+        let (mut scores, mut workspace) = (vec![0.0; rule.contrasts.len()], rule.workspace());
+        rule.score_into(&values, &mut workspace, &mut scores);
+        if !scores.iter().all(|score| score.is_finite()) {
+            return Err(Invalid::field(
+                "invalid_covariate",
+                "covariates",
+                "The values are too far from the trial's to be scored. Check their units.",
+            ));
+        }
+        let (x, scratch) = workspace.split_at_mut(rule.encoding.features.len());
+        if rule.support.as_ref().is_some_and(|support| support.is_unusual(x, scratch)) {
+            warnings.push(Warning::new(
+                "unlike_trial",
+                "This patient is unlike nearly everyone in the trial, so the rule has little to go on.",
+            ));
+        }
+        warnings.extend(
+            self.summary
+                .warnings
+                .iter()
+                .filter(|warning| PASSED_ON.contains(&warning.code.as_str()))
+                .cloned(),
+        );
+        let ranking = ranking(&scores, self.allowed_arms(exclude)?);
+        let treatment = &rule.arms[ranking[0]];
+        warnings.extend(self.no_evidence_warning(&ranking));
+        let benefit = evaluation.zip(ranking.get(1)).and_then(|(evaluation, &next)| {
+            benefit(&evaluation.quintiles, treatment, &rule.arms[next], preference(&scores, ranking[0], next))
+        });
+        if let Some(next) =
+            ranking.get(1).filter(|_| benefit.as_ref().is_some_and(|benefit| benefit.effect.upper < 0.0))
+        {
+            let message = format!(
+                "Among the trial's patients with a similar score, arm {} did clearly better than the recommended one.",
+                quoted(&rule.arms[*next])
+            );
+            warnings.push(Warning::new("negative_benefit", message));
+        }
+        Ok(Recommendation {
+            treatment: treatment.clone(),
+            score: self.scored_arms(&ranking).map_or(0.0, |(arm, other)| preference(&scores, arm, other)),
+            ranking: ranking.iter().map(|&arm| rule.arms[arm].clone()).collect(),
+            verdict: evaluation.map(|evaluation| evaluation.verdict),
+            benefit,
+            warnings,
+        })
+    }
+}

@@ -1,0 +1,187 @@
+//! Bayesian ridge regression on blocks of columns, each with its own prior variance. With kernel
+//! features as blocks this is a Gaussian process whose kernel is a sum of terms (Rasmussen and
+//! Williams, Gaussian Processes for Machine Learning, chapters 5 and 8).
+//!
+//! The noise variance is profiled out, so an amplitude is a prior variance relative to it. The target
+//! and the columns must already be free of the intercept.
+
+use ndarray::s;
+
+use crate::numeric::linalg::{Cholesky, Matrix, Rows, beside, gram, multiply, times, transposed_times};
+use crate::numeric::simd::{add_scaled, dot};
+
+/// The ratio between the amplitudes that are tried.
+const STEP: f64 = 2.0;
+/// The least and the most variance that a block may have, relative to the noise.
+const SIGNAL_RANGE: [f64; 2] = [2e-4, 1e3];
+
+/// A block that is not in the regression, with its products with itself and with those that are.
+pub struct Block {
+    columns: Matrix,
+    own: Matrix,
+    cross: Matrix,
+    pub amplitude: f64,
+    /// What it would add to the log marginal likelihood.
+    pub gain: f64,
+}
+
+pub struct Regression {
+    target: Vec<f64>,
+    blocks: Vec<Matrix>,
+    amplitudes: Vec<f64>,
+    gram: Matrix,
+    /// The columns' products with the target.
+    projections: Vec<f64>,
+}
+
+/// The regression, solved.
+pub struct Posterior<'a> {
+    regression: &'a Regression,
+    factor: Cholesky,
+    whitened: Vec<f64>,
+    /// `yᵀC⁻¹y`, where C is the target's covariance in units of the noise.
+    unexplained: f64,
+}
+
+impl Block {
+    pub fn into_columns(self) -> Matrix {
+        self.columns
+    }
+}
+
+impl Regression {
+    pub fn new(rows: usize) -> Self {
+        Self {
+            target: vec![0.0; rows],
+            blocks: Vec::new(),
+            amplitudes: Vec::new(),
+            gram: Matrix::zeros((0, 0)),
+            projections: Vec::new(),
+        }
+    }
+
+    pub fn width(&self) -> usize {
+        self.gram.nrows()
+    }
+
+    pub fn retarget(&mut self, target: Vec<f64>) {
+        self.projections = self.blocks.iter().flat_map(|block| transposed_times(block, &target)).collect();
+        self.target = target;
+    }
+
+    /// Adds a block that was weighed against the regression as it now is.
+    pub fn push(&mut self, block: Block) {
+        let (old, size) = (self.width(), self.width() + block.own.nrows());
+        let mut gram = Matrix::zeros((size, size));
+        gram.slice_mut(s![..old, ..old]).assign(&self.gram);
+        gram.slice_mut(s![..old, old..]).assign(&block.cross);
+        gram.slice_mut(s![old.., ..old]).assign(&block.cross.t());
+        gram.slice_mut(s![old.., old..]).assign(&block.own);
+        self.gram = gram;
+        self.projections.extend(transposed_times(&block.columns, &self.target));
+        self.blocks.push(block.columns);
+        self.amplitudes.push(block.amplitude);
+    }
+
+    pub fn remove_first(&mut self) -> Block {
+        let columns = self.blocks.remove(0);
+        let width = columns.ncols();
+        let part = |rows: std::ops::Range<usize>, columns: std::ops::Range<usize>| {
+            self.gram.slice(s![rows, columns]).as_standard_layout().into_owned()
+        };
+        let (own, cross, rest) = (
+            part(0..width, 0..width),
+            part(width..self.width(), 0..width),
+            part(width..self.width(), width..self.width()),
+        );
+        self.gram = rest;
+        self.projections.drain(..width);
+        Block { columns, own, cross, amplitude: self.amplitudes.remove(0), gain: 0.0 }
+    }
+
+    pub fn posterior(&self) -> Posterior<'_> {
+        let precisions: Vec<f64> = self
+            .blocks
+            .iter()
+            .zip(&self.amplitudes)
+            .flat_map(|(block, amplitude)| vec![amplitude.recip(); block.ncols()])
+            .collect();
+        let factor = Cholesky::regularized(&self.gram, |i| precisions[i]);
+        let (whitened, total) = (factor.whitened(&self.projections), dot(&self.target, &self.target));
+        let unexplained = (total - dot(&whitened, &whitened)).max(1e-12 * total).max(f64::MIN_POSITIVE);
+        Posterior { regression: self, factor, whitened, unexplained }
+    }
+}
+
+impl Posterior<'_> {
+    /// Weighs new columns at their best amplitude.
+    pub fn weigh(&self, columns: Matrix) -> Block {
+        let mut cross = Matrix::zeros((self.regression.width(), columns.ncols()));
+        let mut first = 0;
+        for block in &self.regression.blocks {
+            cross
+                .slice_mut(s![first..first + block.ncols(), ..])
+                .assign(&multiply(block.faer().transpose(), columns.faer()));
+            first += block.ncols();
+        }
+        let own = gram(&columns);
+        let amplitude = 0.05 * columns.nrows() as f64 / own.diag().sum().max(1e-100);
+        self.reweigh(Block { columns, own, cross, amplitude, gain: 0.0 })
+    }
+
+    /// Climbs from the block's amplitude to the best one.
+    pub fn reweigh(&self, mut block: Block) -> Block {
+        let rows = block.columns.nrows() as f64;
+        let mut shared = block.cross.clone();
+        self.factor.whiten(shared.faer_mut());
+        // The block's Gram matrix and projections, net of what the other blocks explain.
+        let own = &block.own - &gram(&shared);
+        let mut projections = transposed_times(&block.columns, &self.regression.target);
+        add_scaled(&mut projections, -1.0, &transposed_times(&shared, &self.whitened));
+        let variance = block.own.diag().sum() / rows;
+        let gain = |amplitude: f64| {
+            let factor = Cholesky::new(&own, |_| amplitude.recip())
+                .filter(|_| (SIGNAL_RANGE[0]..SIGNAL_RANGE[1]).contains(&(amplitude * variance)));
+            factor.map_or(f64::NEG_INFINITY, |factor| {
+                let whitened = factor.whitened(&projections);
+                let left = (1.0 - dot(&whitened, &whitened) / self.unexplained).max(1e-12);
+                -0.5 * ((rows - 1.0) * left.ln()
+                    + factor.log_determinant()
+                    + own.nrows() as f64 * amplitude.ln())
+            })
+        };
+        let start = block.amplitude;
+        block.gain = gain(start);
+        for step in [STEP, STEP.recip()] {
+            while let next = gain(block.amplitude * step)
+                && next > block.gain + 0.02
+            {
+                (block.amplitude, block.gain) = (block.amplitude * step, next);
+            }
+            if block.amplitude != start {
+                break;
+            }
+        }
+        block
+    }
+
+    /// All the blocks' coefficients, in order.
+    pub fn coefficients(&self) -> Vec<f64> {
+        self.factor.solve(&self.regression.projections)
+    }
+
+    pub fn residuals(&self) -> Vec<f64> {
+        let (mut residuals, coefficients) = (self.regression.target.clone(), self.coefficients());
+        let mut first = 0;
+        for block in &self.regression.blocks {
+            add_scaled(&mut residuals, -1.0, &times(block, &coefficients[first..]));
+            first += block.ncols();
+        }
+        residuals
+    }
+
+    /// How much each row's own target moves its fitted value.
+    pub fn leverages(&self) -> Vec<f64> {
+        self.factor.quadratic_forms(&beside(self.regression.target.len(), &self.regression.blocks))
+    }
+}

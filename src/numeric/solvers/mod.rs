@@ -1,0 +1,13 @@
+//! What minimizes a penalized loss.
+
+pub mod evidence;
+mod hinge;
+pub mod irco;
+pub mod lasso;
+pub mod lbfgs;
+mod line_search;
+pub mod newton;
+pub mod point;
+pub mod regression;
+pub mod solve;
+pub mod space;

@@ -1,0 +1,100 @@
+//! Newton's method for the binomial loss on a few hundred features. Its Hessian also gives each row's
+//! score had it been left out (Rad and Maleki, JRSS B 2020), at the cost of one more step.
+
+use super::solve::{Cancelled, Effort, Stop};
+use crate::numeric::linalg::{Cholesky, Matrix, times, transposed_times, weighted_gram};
+use crate::numeric::loss::Loss;
+use crate::numeric::simd::{add_scaled, dot};
+
+const MOST_STEPS: u64 = 40;
+
+pub struct Logistic<'a> {
+    /// The first column is all ones, and its coefficient is the intercept.
+    pub features: &'a Matrix,
+    pub labels: &'a [f64],
+    pub weights: &'a [f64],
+    pub effort: Effort<'a>,
+}
+
+pub struct LogisticFit {
+    pub coefficients: Vec<f64>,
+    pub left_out_scores: Vec<f64>,
+    pub objective: f64,
+    pub iterations: u64,
+    pub stop: Stop,
+}
+
+struct State {
+    coefficients: Vec<f64>,
+    scores: Vec<f64>,
+    slopes: Vec<f64>,
+    objective: f64,
+}
+
+impl Logistic<'_> {
+    /// Minimizes the mean weighted loss plus (λ/2)·‖β‖².
+    pub fn fit(&self, lambda: f64, start: &[f64]) -> Result<LogisticFit, Cancelled> {
+        let rows = self.labels.len() as f64;
+        // A trace of a penalty keeps the intercept finite when all the labels agree.
+        let ridge = |j: usize| if j == 0 { 1e-6 } else { lambda * rows };
+        let state = |coefficients: Vec<f64>| {
+            let scores = times(self.features, &coefficients);
+            let mut margins: Vec<f64> =
+                scores.iter().zip(self.labels).map(|(score, label)| score * label).collect();
+            let mut slopes = vec![0.0; scores.len()];
+            let penalty: f64 =
+                coefficients.iter().enumerate().map(|(j, beta)| 0.5 * ridge(j) * beta * beta).sum();
+            let objective = Loss::Binomial.total(&mut margins, self.weights, &mut slopes) + penalty;
+            State { coefficients, scores, slopes, objective }
+        };
+        let (mut current, mut iterations) = (state(start.to_vec()), 0);
+        loop {
+            self.effort.check()?;
+            iterations += 1;
+            let pulls: Vec<f64> = (0..current.scores.len())
+                .map(|i| self.weights[i] * self.labels[i] * current.slopes[i])
+                .collect();
+            let curvatures: Vec<f64> = current
+                .slopes
+                .iter()
+                .zip(self.weights)
+                .map(|(slope, weight)| (-weight * slope * (1.0 + slope)).max(0.0))
+                .collect();
+            let mut gradient = transposed_times(self.features, &pulls);
+            gradient
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, entry)| *entry += ridge(j) * current.coefficients[j]);
+            let hessian = Cholesky::regularized(&weighted_gram(self.features, &curvatures), ridge);
+            let direction = hessian.solve(&gradient);
+            let is_close =
+                dot(&gradient, &direction) <= self.effort.tolerance.powi(2) * current.objective.max(1.0);
+            let stepped = |halvings: i32| {
+                let mut coefficients = current.coefficients.clone();
+                add_scaled(&mut coefficients, -0.5_f64.powi(halvings), &direction);
+                state(coefficients)
+            };
+            let next = (0..20).map(stepped).find(|next| is_close || next.objective < current.objective);
+            let stop = match next {
+                Some(_) if is_close => Some(Stop::Converged),
+                Some(_) => (iterations == MOST_STEPS).then_some(Stop::IterationLimit),
+                None => Some(Stop::LineSearchFailed),
+            };
+            current = next.unwrap_or(current);
+            if let Some(stop) = stop {
+                let reach = hessian.quadratic_forms(self.features);
+                let left_out = |i: usize| {
+                    current.scores[i] + pulls[i] * reach[i] / (1.0 - curvatures[i] * reach[i]).max(0.05)
+                };
+                let left_out_scores = (0..reach.len()).map(left_out).collect();
+                return Ok(LogisticFit {
+                    coefficients: current.coefficients,
+                    left_out_scores,
+                    objective: current.objective / rows,
+                    iterations,
+                    stop,
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! Which covariates a rule uses, and how much.
+
+use std::collections::BTreeSet;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::Rule;
+use crate::numeric::kernels::kernel::Kernel;
+use crate::numeric::linalg::Matrix;
+use crate::trial::covariate::Covariate;
+use crate::trial::encoding::Transform;
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Importance {
+    pub covariate: String,
+    /// Its share of how much the score moves when one covariate is swapped for another patient's.
+    pub share: f64,
+}
+
+/// A kernel term of the rule.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct KernelTerm {
+    pub kernel: Kernel,
+    /// A categorical covariate appears once for each of its levels that the term uses.
+    pub covariates: Vec<String>,
+    /// In each covariate's own units.
+    pub bandwidths: Vec<f64>,
+    pub centres: usize,
+}
+
+impl Rule {
+    /// The covariates on which any score depends.
+    pub fn used_covariates(&self) -> Vec<usize> {
+        let features = self.contrasts.iter().flat_map(|scorer| {
+            let sloped = scorer
+                .slopes
+                .iter()
+                .enumerate()
+                .filter(|(_, slope)| **slope != 0.0)
+                .map(|(feature, _)| feature);
+            sloped.chain(scorer.expansions.iter().flat_map(|expansion| expansion.features.iter().copied()))
+        });
+        features
+            .map(|feature| self.encoding.features[feature].covariate)
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .collect()
+    }
+
+    /// Roughly the arithmetic that one patient's scores take.
+    pub fn cost(&self) -> usize {
+        let expansions = self.contrasts.iter().flat_map(|scorer| &scorer.expansions);
+        10 * self.encoding.features.len()
+            + expansions
+                .map(|expansion| (expansion.coefficients.len() + 100) * (expansion.features.len() + 10))
+                .sum::<usize>()
+    }
+
+    /// How many patients, between `fewest` and `most`, can each be scored `times` times in a moment.
+    pub fn affordable(&self, times: usize, fewest: usize, most: usize) -> usize {
+        const BUDGET: usize = 100_000_000;
+        (BUDGET / (self.cost() * times).max(1)).clamp(fewest, most)
+    }
+
+    /// Most important first. `patients` are in random order.
+    pub fn importance(&self, patients: &Matrix, covariates: &[Covariate]) -> Vec<Importance> {
+        let used = self.used_covariates();
+        let count = self.affordable(used.len(), 40, 1000).min(patients.nrows());
+        let patients = patients.slice(ndarray::s![..count, ..]).to_owned();
+        let scores = self.scores(&patients);
+        let movement = |&covariate: &usize| {
+            let mut swapped = patients.clone();
+            (0..count).for_each(|i| swapped[[i, covariate]] = patients[[(i + 1) % count, covariate]]);
+            (self.scores(&swapped) - &scores).iter().map(|change| change * change).sum::<f64>()
+        };
+        let movements: Vec<f64> = used.par_iter().map(movement).collect();
+        let total = movements.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let mut shares: Vec<Importance> = used
+            .iter()
+            .zip(movements)
+            .map(|(&index, movement)| Importance {
+                covariate: covariates[index].name.clone(),
+                share: movement / total,
+            })
+            .collect();
+        shares.sort_by(|a, b| b.share.total_cmp(&a.share));
+        shares
+    }
+
+    pub fn kernel_terms(&self, covariates: &[Covariate]) -> Vec<KernelTerm> {
+        let expansions = self.contrasts.iter().flat_map(|scorer| &scorer.expansions);
+        expansions
+            .map(|expansion| {
+                let features = || expansion.features.iter().map(|&feature| &self.encoding.features[feature]);
+                let units = features().map(|feature| {
+                    if let Transform::Scaled { scale, .. } = feature.transform { scale } else { 1.0 }
+                });
+                KernelTerm {
+                    kernel: expansion.kernel.clone().into(),
+                    covariates: features()
+                        .map(|feature| covariates[feature.covariate].name.clone())
+                        .collect(),
+                    bandwidths: units
+                        .zip(&expansion.bandwidths)
+                        .map(|(unit, bandwidth)| unit * bandwidth)
+                        .collect(),
+                    centres: expansion.coefficients.len(),
+                }
+            })
+            .collect()
+    }
+}
+
+/// The fewest covariates that make up 99% of the importance.
+pub fn main_covariates(importance: &[Importance]) -> Vec<String> {
+    let (mut names, mut covered) = (Vec::new(), 0.0);
+    for entry in importance {
+        if covered < 0.99 && entry.share > 0.0 {
+            names.push(entry.covariate.clone());
+        }
+        covered += entry.share;
+    }
+    names
+}

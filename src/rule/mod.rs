@@ -1,0 +1,101 @@
+//! The one path from a patient's values to scores and an arm, for fitting, evaluation and serving.
+
+pub mod importance;
+pub mod scorer;
+pub mod support;
+
+use serde::{Deserialize, Serialize};
+
+use crate::numeric::linalg::{Matrix, Rows, build_blocks};
+use crate::trial::encoding::Encoding;
+use scorer::Scorer;
+use support::Support;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Rule {
+    /// Sorted.
+    pub arms: Vec<String>,
+    pub encoding: Encoding,
+    /// One for each of [`pairs`]; a positive score favours the pair's second arm.
+    pub contrasts: Vec<Scorer>,
+    /// Where the trial's patients lie. Rules that are fitted only to be evaluated have none.
+    pub support: Option<Support>,
+    /// The trial's median or commonest level of each covariate; likewise empty for those rules.
+    pub typical: Vec<f64>,
+}
+
+/// Every two arms: (0, 1), (0, 2), (1, 2), (0, 3)…
+pub fn pairs(arms: usize) -> Vec<(usize, usize)> {
+    (1..arms).flat_map(|second| (0..second).map(move |first| (first, second))).collect()
+}
+
+pub fn pair_index(a: usize, b: usize) -> usize {
+    a.max(b) * (a.max(b) - 1) / 2 + a.min(b)
+}
+
+/// How much the scores favour `arm` over `other`.
+pub fn preference(scores: &[f64], arm: usize, other: usize) -> f64 {
+    let score = scores[pair_index(arm, other)];
+    if arm > other { score } else { -score }
+}
+
+/// The arm whose worst comparison is best. An arm that beats every other always wins.
+pub fn best_arm(scores: &[f64], among: impl Iterator<Item = usize> + Clone) -> usize {
+    let worst = |arm: usize| {
+        among
+            .clone()
+            .filter(|other| *other != arm)
+            .map(|other| preference(scores, arm, other))
+            .fold(f64::INFINITY, f64::min)
+    };
+    let best = among
+        .clone()
+        .map(|arm| (arm, worst(arm)))
+        .reduce(|best, next| if next.1 > best.1 { next } else { best });
+    best.map_or(0, |(arm, _)| arm)
+}
+
+/// The best arm, then the best of the rest, and so on. Excluding the first arm therefore gives the second.
+pub fn ranking(scores: &[f64], mut arms: Vec<usize>) -> Vec<usize> {
+    for place in 0..arms.len() {
+        let best = best_arm(scores, arms[place..].iter().copied());
+        let from = arms.iter().position(|arm| *arm == best).unwrap_or(place);
+        arms[place..=from].rotate_right(1);
+    }
+    arms
+}
+
+impl Rule {
+    /// Room for [`Self::score_into`]; its first half then holds the encoded covariates.
+    pub fn workspace(&self) -> Vec<f64> {
+        vec![0.0; 2 * self.encoding.features.len()]
+    }
+
+    pub fn score_into(&self, values: &[f64], workspace: &mut [f64], scores: &mut [f64]) {
+        let (x, scratch) = workspace.split_at_mut(self.encoding.features.len());
+        self.encoding.encode_into(values, x);
+        for (score, contrast) in scores.iter_mut().zip(&self.contrasts) {
+            *score = contrast.score(x, scratch);
+        }
+    }
+
+    pub fn decide(&self, values: &Matrix) -> Vec<usize> {
+        decisions(&self.scores(values), self.arms.len())
+    }
+
+    /// A row for each patient and a column for each pair of arms.
+    pub fn scores(&self, values: &Matrix) -> Matrix {
+        build_blocks(values.nrows(), self.contrasts.len(), 128, |first, out| {
+            let mut workspace = self.workspace();
+            for (offset, scores) in out.chunks_exact_mut(self.contrasts.len()).enumerate() {
+                self.score_into(values.at(first + offset), &mut workspace, scores);
+            }
+        })
+    }
+}
+
+/// Each patient's arm, from their row of [`Rule::scores`].
+pub fn decisions(scores: &Matrix, arms: usize) -> Vec<usize> {
+    (0..scores.nrows()).map(|patient| best_arm(scores.at(patient), 0..arms)).collect()
+}

@@ -1,0 +1,9 @@
+//! Bytes to cells: a file for each format.
+
+pub mod decode;
+pub mod delimited;
+pub mod json;
+pub mod parquet;
+mod tokens;
+pub mod xlsx;
+pub mod xpt;
