@@ -22,6 +22,7 @@ mod table;
 mod testing;
 mod theory;
 mod trial;
+mod warning;
 
 pub use cli::run;
 pub use library::{Error, Model};

@@ -8,7 +8,7 @@ use serde_json::json;
 use sqlx::PgPool;
 use uuid::Uuid;
 
-use super::{progress_bar, say};
+use super::output::{progress_bar, say};
 use crate::store::datasets::{self, NewDataset};
 use crate::store::keys::{self, Origin, Role};
 use crate::store::{jobs, models};

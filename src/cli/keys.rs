@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use uuid::Uuid;
 
 use super::database::DatabaseArguments;
-use super::say;
+use super::output::say;
 use crate::store::Window;
 use crate::store::keys::{self, Role};
 

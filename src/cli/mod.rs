@@ -3,6 +3,7 @@
 mod database;
 mod demo;
 mod keys;
+mod output;
 mod serve;
 
 use std::io::IsTerminal;
@@ -12,6 +13,7 @@ use clap::{Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
 use crate::reproduce;
+use output::{progress_bar, say};
 
 /// Learns from trial data which treatment suits which patient. Not a certified medical device.
 #[derive(Parser)]
@@ -99,16 +101,4 @@ fn block_on(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result
     // Work that a request abandoned must not hold up the exit.
     runtime.shutdown_background();
     outcome
-}
-
-/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
-fn say(line: impl std::fmt::Display) {
-    use std::io::Write;
-    let _ = writeln!(std::io::stdout(), "{line}");
-}
-
-fn progress_bar() -> indicatif::ProgressBar {
-    let style = indicatif::ProgressStyle::with_template("{msg:12} {wide_bar} {percent:>3}% {elapsed}");
-    indicatif::ProgressBar::new(1)
-        .with_style(style.unwrap_or_else(|_| indicatif::ProgressStyle::default_bar()))
 }

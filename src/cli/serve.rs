@@ -9,7 +9,8 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 use super::database::DatabaseArguments;
-use super::{demo, say};
+use super::demo;
+use super::output::say;
 use crate::http::{self, App};
 use crate::jobs::worker;
 use crate::store::keys;
@@ -72,7 +73,8 @@ pub async fn serve(arguments: ServeArguments, with_demo: bool) -> Result<()> {
     if let Some(key) = keys::ensure_admin(&database.pool, admin_key).await? {
         say(format_args!("Admin key, shown only this once: {key}"));
     }
-    let app = App::start(database.pool.clone(), arguments.settings, stopping.clone()).await?;
+    let app = App::open(database.pool.clone(), arguments.settings, stopping.clone()).await?;
+    http::upkeep::start(&app);
     say(format_args!("owlrx is listening on http://{address}"));
     let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
     let server =

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::cross_fitting::OutOfFold;
 use super::estimate::Estimate;
 use super::quintiles::{Quintile, quintiles};
-use crate::learn::learner::OutOfFold;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::stats::{mean, pick, position_of_max, standard_deviation};
 use crate::table::profile::few_distinct;
@@ -43,18 +43,6 @@ pub fn self_normalized_value(trial: &Trial, decisions: &[usize]) -> Option<f64> 
     let outcome: f64 = followed().map(|i| trial.outcome[i] / trial.propensity[i]).sum();
     Some(outcome / followed().map(|i| trial.propensity[i].recip()).sum::<f64>())
         .filter(|value| value.is_finite())
-}
-
-/// Each patient's doubly robust (AIPW) score for each arm, from out-of-fold predictions of the outcome.
-pub fn doubly_robust_scores(trial: &Trial, mut predicted: Matrix) -> Matrix {
-    // Each arm's weights are scaled to add up to the number of patients, which steadies the estimates.
-    let mut totals = vec![0.0; trial.arms.len()];
-    trial.arm.iter().zip(&trial.propensity).for_each(|(&arm, propensity)| totals[arm] += propensity.recip());
-    for (i, &arm) in trial.arm.iter().enumerate() {
-        let weight = trial.patients() as f64 / (trial.propensity[i] * totals[arm]);
-        predicted[[i, arm]] += weight * (trial.outcome[i] - predicted[[i, arm]]);
-    }
-    predicted
 }
 
 /// If none of `n` patients has an event, its risk may still be 3.7 / n, though their variance is zero.

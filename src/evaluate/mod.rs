@@ -1,5 +1,6 @@
 //! What a rule is worth, and what a patient can expect.
 
+pub mod cross_fitting;
 pub mod estimate;
 pub mod evaluation;
 pub mod propensity;

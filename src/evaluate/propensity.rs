@@ -5,13 +5,14 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::invalid::{Invalid, Warning};
+use super::cross_fitting::across_folds;
+use crate::invalid::Invalid;
 use crate::learn::auto::nuisance;
 use crate::learn::control::Control;
-use crate::learn::learner::across_folds;
 use crate::numeric::linalg::Rows;
 use crate::trial::spec::{Design, Propensity};
 use crate::trial::{Assembled, Trial};
+use crate::warning::Warning;
 
 /// A probability is raised to this share of its arm's overall share: 0.02 with two equal arms.
 const CLIP: f64 = 0.04;

@@ -1,20 +1,21 @@
 //! From a fitted rule to a model: all that is said about it.
 
 use super::plan::Plan;
+use crate::evaluate::cross_fitting::OutOfFold;
 use crate::evaluate::evaluation::{Evaluation, Verdict};
-use crate::invalid::{Warning, quoted};
-use crate::learn::learner::OutOfFold;
-use crate::learn::paper::sweep::SolverReport;
-use crate::model::figures::Subject;
-use crate::model::request::Method;
-use crate::model::{FORMAT_VERSION, Fitted, Model, Selected, Summary};
+use crate::invalid::quoted;
+use crate::learn::fitted::{Fitted, Selected, SolverReport};
+use crate::learn::spec::Method;
+use crate::model::figures::subject::Subject;
+use crate::model::{FORMAT_VERSION, Model, Summary};
 use crate::numeric::linalg::Rows;
-use crate::numeric::solvers::solve::Stop;
+use crate::numeric::solvers::problem::Stop;
 use crate::numeric::stats::{random, shuffled};
 use crate::rule::decisions;
 use crate::rule::importance::main_covariates;
 use crate::rule::support::Support;
 use crate::trial::Assembled;
+use crate::warning::Warning;
 
 /// A rule is described on a sample of at most this many patients.
 const DESCRIBED_PATIENTS: usize = 20_000;

@@ -2,6 +2,7 @@
 
 mod describe;
 pub mod plan;
+mod run;
 pub mod size;
 #[cfg(test)]
 mod tests;

@@ -1,16 +1,15 @@
-//! A request checked against its data, and the fit that carries it out.
+//! A request checked against its data.
 
 use crate::evaluate::propensity::{PropensityReport, estimate_if_asked};
-use crate::invalid::{Invalid, Warning, quoted};
-use crate::learn::control::Control;
+use crate::invalid::{Invalid, quoted};
 use crate::learn::learner::Learner;
 use crate::learn::paper::grid::Grid;
 use crate::learn::paper::tuning::{HeldOut, Tuner};
-use crate::model::Model;
-use crate::model::request::{FitRequest, LearnerSpec, Method};
-use crate::numeric::solvers::solve::Cancelled;
+use crate::learn::spec::{LearnerSpec, Method};
+use crate::model::request::FitRequest;
 use crate::table::Table;
-use crate::trial::{Assembled, CROSS_FITTING_FOLDS, assemble, assemble_like};
+use crate::trial::{Assembled, assemble, assemble_like};
+use crate::warning::Warning;
 
 const DEFAULT_FOLDS: usize = 5;
 const MOST_FOLDS: usize = 20;
@@ -54,21 +53,6 @@ impl Plan {
         };
         let propensity = estimate_if_asked(&mut data, request.design())?;
         Ok(Self { request, data, learner, propensity })
-    }
-
-    pub fn fit(self, data_sha256: &str, control: &Control) -> Result<Model, Cancelled> {
-        let (trial, seed) = (&self.data.trial, self.request.seed);
-        let steps = self.learner.steps(trial.arms.len());
-        control.expect(steps + if self.request.evaluate { CROSS_FITTING_FOLDS * (steps + 1) } else { 0 });
-        control.enter("fitting");
-        let fitted = self.learner.fit(trial, seed, control)?;
-        let evaluate = || {
-            control.enter("evaluating");
-            self.learner.cross_validate(trial, seed, control)
-        };
-        let out_of_fold = self.request.evaluate.then(evaluate).transpose()?;
-        control.enter("describing");
-        Ok(self.describe(fitted, out_of_fold.as_ref(), data_sha256))
     }
 }
 

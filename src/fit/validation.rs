@@ -3,18 +3,19 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::evaluate::cross_fitting::{OutOfFold, doubly_robust};
 use crate::evaluate::evaluation::Evaluation;
 use crate::evaluate::propensity::{PropensityReport, estimate_if_asked};
 use crate::evaluate::quintiles::ranks;
-use crate::invalid::{Invalid, Warning};
+use crate::invalid::Invalid;
 use crate::learn::control::Control;
-use crate::learn::learner::{OutOfFold, doubly_robust};
 use crate::model::Model;
-use crate::numeric::solvers::solve::Cancelled;
+use crate::numeric::effort::Cancelled;
 use crate::rule::decisions;
 use crate::table::Table;
 use crate::trial::spec::Design;
 use crate::trial::{Assembled, LeftOut, assemble_like};
+use crate::warning::Warning;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Validation {

@@ -9,15 +9,14 @@ use sqlx::PgPool;
 use tokio::sync::Mutex;
 use uuid::Uuid;
 
+use super::Settings;
 use super::error::{ApiError, ApiResult};
 use super::metrics::ModelCounters;
-use super::routes::aliases::is_name;
-use super::{App, Settings};
 use crate::model::Model;
+use crate::store::aliases::{self, is_name};
 use crate::store::keys::{self, Caller, Hash, Role};
-use crate::store::{self, aliases, models};
+use crate::store::{self, models};
 
-const REFRESH_EVERY: Duration = Duration::from_secs(1);
 /// No key is trusted on older word than this, which bounds how long a revoked one lives.
 const OLDEST: Duration = Duration::from_secs(4);
 /// Without the audit trail, recommendations outlast an outage of the database this long.
@@ -156,15 +155,5 @@ impl Directory {
 
     pub fn forget(&self, id: Uuid) {
         self.models.invalidate(&id);
-    }
-}
-
-pub async fn keep_fresh(app: App) {
-    while !app.pool.is_closed() {
-        if let Err(error) = app.directory.refresh().await {
-            tracing::warn!(%error, "cannot refresh the keys");
-        }
-        app.metrics.run_upkeep();
-        tokio::time::sleep(REFRESH_EVERY).await;
     }
 }

@@ -1,16 +1,11 @@
-//! Prometheus metrics. Those of jobs come from the database, so they cover every worker.
+//! What each process counts for Prometheus.
 
-use axum::extract::State;
 use axum::http::Method;
-use axum::http::header::CONTENT_TYPE;
-use axum::response::IntoResponse;
-use metrics::{Counter, counter, gauge, histogram};
+use metrics::{Counter, counter, histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 use uuid::Uuid;
 
-use super::App;
 use crate::model::recommend::Recommendation;
-use crate::store::jobs;
 
 const LATENCY_BUCKETS: [f64; 12] =
     [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.0, 10.0, 60.0];
@@ -52,22 +47,4 @@ impl ModelCounters {
             self.out_of_range.increment(1);
         }
     }
-}
-
-/// Get Prometheus metrics
-#[utoipa::path(get, path = "/metrics", tag = "operations",
-    responses((status = 200, description = "The text exposition format", body = String, content_type = "text/plain")))]
-pub async fn get(State(app): State<App>) -> impl IntoResponse {
-    let totals = jobs::totals(&app.pool).await;
-    gauge!("owlrx_database_up").set(f64::from(totals.is_ok()));
-    for (status, count, seconds) in totals.unwrap_or_default() {
-        match status.as_str() {
-            "queued" | "running" => gauge!("owlrx_queue_jobs", "status" => status).set(count as f64),
-            _ => {
-                counter!("owlrx_fits_total", "status" => status.clone()).absolute(count.cast_unsigned());
-                counter!("owlrx_fit_seconds_total", "status" => status).absolute(seconds as u64);
-            }
-        }
-    }
-    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], app.metrics.render())
 }

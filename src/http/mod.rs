@@ -12,6 +12,7 @@ mod recorder;
 mod routes;
 mod settings;
 mod state;
+pub mod upkeep;
 
 use axum::Router;
 use axum::middleware::from_fn_with_state;

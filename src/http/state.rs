@@ -36,17 +36,12 @@ impl Deref for App {
 }
 
 impl App {
-    /// Also starts the tasks that keep the caches fresh and the trail trimmed. They end with the runtime.
-    pub async fn start(
-        pool: PgPool,
-        settings: Settings,
-        stopping: CancellationToken,
-    ) -> anyhow::Result<Self> {
+    pub async fn open(pool: PgPool, settings: Settings, stopping: CancellationToken) -> anyhow::Result<Self> {
         let directory = Directory::new(pool.clone(), &settings);
         directory.refresh().await?;
         let (gates, recorder, metrics) =
             (Gates::new(&settings), Recorder::start(pool.clone()), super::metrics::install()?);
-        let app = Self(Arc::new(Shared {
+        Ok(Self(Arc::new(Shared {
             pool,
             settings,
             directory,
@@ -55,10 +50,6 @@ impl App {
             metrics,
             job_ended: Notify::new(),
             stopping,
-        }));
-        tokio::spawn(super::directory::keep_fresh(app.clone()));
-        tokio::spawn(super::routes::jobs::listen(app.clone()));
-        tokio::spawn(super::routes::audit::keep_trimmed(app.clone()));
-        Ok(app)
+        })))
     }
 }

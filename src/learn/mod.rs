@@ -2,6 +2,8 @@
 
 pub mod auto;
 pub mod control;
-pub mod labels;
+pub mod fitted;
 pub mod learner;
+mod pair;
 pub mod paper;
+pub mod spec;

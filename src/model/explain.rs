@@ -6,12 +6,12 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Model;
-use super::figures::Setting;
 use crate::invalid::Invalid;
 use crate::numeric::linalg::{Rows, build_rows};
 use crate::numeric::stats::{random, shuffled};
 use crate::rule::preference;
 use crate::table::record::Record;
+use crate::trial::covariate::Setting;
 use crate::trial::patient::Patient;
 
 /// Up to this many covariates every subset is scored. Beyond it, orders are sampled; the sum is exact either way.

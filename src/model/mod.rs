@@ -14,16 +14,15 @@ use utoipa::ToSchema;
 
 use crate::evaluate::evaluation::Evaluation;
 use crate::evaluate::propensity::PropensityReport;
-use crate::invalid::Warning;
-use crate::learn::paper::sweep::SolverReport;
-use crate::learn::paper::tuning::TuningRow;
-use crate::numeric::linalg::Matrix;
+use crate::learn::fitted::{Selected, SolverReport, TuningRow};
+use crate::learn::spec::Method;
 use crate::rule::Rule;
-use crate::rule::importance::{Importance, KernelTerm};
+use crate::rule::importance::Importance;
 use crate::trial::LeftOut;
 use crate::trial::covariate::Covariate;
+use crate::warning::Warning;
 use figures::Figures;
-use request::{FitRequest, Method};
+use request::FitRequest;
 
 /// Raise this, and keep reading the older forms, whenever the stored JSON changes its meaning.
 pub const FORMAT_VERSION: u32 = 1;
@@ -69,29 +68,4 @@ pub struct Summary {
     /// What the report draws, beyond `evaluation`, `importance` and `tuning`.
     pub figures: Figures,
     pub warnings: Vec<Warning>,
-}
-
-/// The settings that won.
-#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Selected {
-    pub lambda: Option<f64>,
-    pub bandwidth: Option<f64>,
-    pub sigma: Option<f64>,
-    /// The rank of a low-rank kernel that is not `auto`'s.
-    pub landmarks: Option<usize>,
-    /// The covariates that make up 99% of `importance`, most important first.
-    pub covariates: Vec<String>,
-    /// The rule's kernel terms, each with a bandwidth for each of its covariates.
-    pub terms: Vec<KernelTerm>,
-}
-
-/// What a learner returns.
-pub struct Fitted {
-    pub rule: Rule,
-    /// What each training patient's own kernel centre adds to their scores, which no new patient's would have.
-    pub own_influence: Option<Matrix>,
-    pub selected: Selected,
-    pub tuning: Vec<TuningRow>,
-    pub solver: SolverReport,
 }

@@ -6,13 +6,14 @@ use utoipa::ToSchema;
 use super::Model;
 use crate::evaluate::evaluation::Verdict;
 use crate::evaluate::quintiles::{Benefit, benefit};
-use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::invalid::{Invalid, listed, quoted};
 use crate::numeric::stats::position_of_max;
 use crate::rule::{preference, ranking};
 use crate::table::names::find_label;
 use crate::table::record::Record;
 use crate::trial::patient::Patient;
 use crate::trial::spec::Label;
+use crate::warning::Warning;
 
 /// The model's warnings that whoever acts on a recommendation must see too.
 const PASSED_ON: [&str; 4] = ["constant_rule", "not_converged", "few_events", "repeated_patients"];

@@ -1,5 +1,6 @@
 //! Losses, kernels, solvers and regressions: arrays in, arrays out.
 
+pub mod effort;
 pub mod kernels;
 pub mod linalg;
 pub mod loss;

@@ -70,3 +70,7 @@ pub fn range(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
         .into_iter()
         .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
 }
+
+pub fn minus(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}

@@ -5,13 +5,15 @@ use argmin_math::{ArgminAdd, ArgminDot, ArgminMul};
 use proptest::prelude::*;
 use rand::RngExt;
 
+use super::effort::{Cancelled, Effort};
 use super::kernels::gram::Gram;
 use super::kernels::kernel::{Kernel, Radial};
 use super::linalg::{Matrix, Rows};
 use super::loss::{Concave, Loss};
-use super::solvers::lbfgs::Objective;
+use super::solvers::lbfgs::descend;
+use super::solvers::objective::Objective;
+use super::solvers::problem::{Problem, Stop};
 use super::solvers::regression::Linear;
-use super::solvers::solve::{Cancelled, Effort, Problem, Stop};
 use super::solvers::space::{Function, Space};
 use super::stats::random;
 use crate::testing::seeded;
@@ -195,7 +197,7 @@ proptest! {
             // A round taken without the solver's own guard must not rise either.
             let loss = Loss::Robust { concave, sigma };
             let weights: Vec<f64> = problem.margins(&start).iter().zip(problem.weights).map(|(p, w)| w * concave.value_and_slope(sigma, Loss::Binomial.value(*p)).1).collect();
-            let round = Problem { weights: &weights, ..problem }.descend(Loss::Binomial, &start).unwrap();
+            let round = descend(&Problem { weights: &weights, ..problem }, Loss::Binomial, &start).unwrap();
             prop_assert!(problem.objective(loss, &round.function) <= problem.objective(loss, &start) + 1e-12);
             prop_assert!((problem.objective(loss, &end.function) - end.objective).abs() < 1e-12);
             prop_assert!(end.function.intercept.is_finite());

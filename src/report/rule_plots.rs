@@ -5,7 +5,8 @@ use maud::{Markup, html};
 use super::chart::{COLOURS, Frame, INK, Scale, clipped, px, segment, svg};
 use super::words::{arm_name, percent, setting};
 use crate::model::figures::tree::Node;
-use crate::model::figures::{ArmMap, Axis, Dependence, Setting};
+use crate::model::figures::{ArmMap, Axis, Dependence};
+use crate::trial::covariate::Setting;
 
 /// With more values than this, an axis of numbers is drawn as a continuous one.
 const FEW_VALUES: usize = 8;

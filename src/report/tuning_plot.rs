@@ -4,9 +4,9 @@ use maud::{Markup, html};
 
 use super::chart::{COLOURS, INK, px, short, svg, text};
 use super::words::{Units, percent};
-use crate::learn::paper::tuning::TuningRow;
+use crate::learn::fitted::TuningRow;
+use crate::learn::spec::{Criterion, Method};
 use crate::model::Summary;
-use crate::model::request::{Criterion, Method};
 use crate::numeric::stats::sorted;
 
 const CELL: [f64; 2] = [56.0, 24.0];

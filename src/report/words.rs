@@ -4,7 +4,7 @@ use super::chart::short;
 use crate::evaluate::estimate::Estimate;
 use crate::evaluate::evaluation::Verdict;
 use crate::model::Summary;
-use crate::model::figures::Setting;
+use crate::trial::covariate::Setting;
 use crate::trial::spec::Better;
 
 pub fn percent(share: f64) -> String {

@@ -3,8 +3,9 @@
 use anyhow::{Result, ensure};
 use serde_json::json;
 
+use super::published;
+use super::run::Run;
 use super::tables::{Block, Replicate, Score, comparison};
-use super::{Run, published};
 use crate::evaluate::evaluation::self_normalized_value;
 use crate::numeric::stats::{mean, random, shuffled, standard_deviation};
 use crate::table;

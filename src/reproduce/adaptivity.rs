@@ -4,8 +4,9 @@ use anyhow::Result;
 use maud::{Markup, html};
 use serde_json::json;
 
+use super::methods;
+use super::run::Run;
 use super::tables::markdown;
-use super::{Run, methods};
 use crate::learn::control::Control;
 use crate::learn::paper::tuning::{TUNING_TOLERANCE, Trained};
 use crate::numeric::linalg::Matrix;

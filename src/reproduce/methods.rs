@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::learn::control::Control;
 use crate::learn::paper::grid::Grid;
 use crate::learn::paper::tuning::{HeldOut, Tuner};
-use crate::model::request::{Criterion, LearnerSpec};
+use crate::learn::spec::{Criterion, LearnerSpec};
 use crate::trial::Trial;
 
 /// In the order of the paper's tables.

@@ -2,8 +2,9 @@
 
 use anyhow::{Context, Result};
 
+use super::published;
+use super::run::Run;
 use super::tables::{Block, Replicate, Score, comparison};
-use super::{Run, published};
 use crate::evaluate::evaluation::self_normalized_value;
 use crate::numeric::linalg::Rows;
 use crate::trial::simulate::{Example, Simulation};

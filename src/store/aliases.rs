@@ -64,3 +64,9 @@ pub async fn point(
     history.bind(name).bind(model_id).bind(key_id).bind(forced).execute(&mut *connection).await?;
     events::record(connection, Some(key_id), action, name, model_id.map(|id| id.to_string())).await
 }
+
+pub fn is_name(name: &str) -> bool {
+    let is_plain = name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
+    is_plain && name.len() <= 64 && name != "import" && name.parse::<Uuid>().is_err()
+}

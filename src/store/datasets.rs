@@ -8,10 +8,10 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::{Result, Window, from_json, off_thread, to_json, unreadable};
-use crate::invalid::Warning;
 use crate::table::options::Detected;
 use crate::table::profile::ColumnProfile;
 use crate::table::{Column, Reading, Table};
+use crate::warning::Warning;
 
 const PART_BYTES: usize = 4 << 20;
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 
-use super::Result;
+use sqlx::Result;
 
 pub const SCHEMA: &str = "owlrx_queue";
 pub const TASK: &str = "fit";

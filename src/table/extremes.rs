@@ -1,6 +1,7 @@
 //! Values that stand far from the rest of their column.
 
-use crate::invalid::{Warning, quoted};
+use crate::invalid::quoted;
+use crate::warning::Warning;
 
 /// The least and the greatest value, each with its distance from all the others, in units of their range.
 fn extremes(values: &[f64]) -> [(f64, f64); 2] {

@@ -4,64 +4,20 @@ mod cells;
 pub mod column;
 pub mod extremes;
 mod formats;
+mod frame;
 mod guess;
 pub mod names;
 pub mod number;
 pub mod options;
 pub mod profile;
 mod read;
+mod reader;
 pub mod record;
 #[cfg(test)]
 mod tests;
 mod write;
 
 pub use column::Column;
-pub use read::{Reader, Reading, is_packed, read};
-
-use crate::invalid::{Invalid, quoted};
-use column::Values;
-use record::{Field, Record};
-
-/// Named columns of equal length.
-#[derive(Debug, Clone)]
-pub struct Table {
-    pub columns: Vec<Column>,
-}
-
-impl Table {
-    pub fn n_rows(&self) -> usize {
-        self.columns.first().map_or(0, Column::rows)
-    }
-
-    pub fn names(&self) -> Vec<&str> {
-        self.columns.iter().map(|column| column.name.as_str()).collect()
-    }
-
-    /// A row as a patient.
-    pub fn record(&self, row: usize) -> Record<'_> {
-        let fields = self.columns.iter().map(|column| {
-            let text = match &column.values {
-                Values::Numbers(numbers) if !numbers.values[row].is_nan() => {
-                    return (column.name.as_str().into(), Field::Number(numbers.values[row]));
-                }
-                Values::Numbers(numbers) => numbers.unreadable_at(row),
-                Values::Text(labels) | Values::Dates(labels) => labels.label(row),
-            };
-            (column.name.as_str().into(), text.map_or(Field::Null, |text| Field::Text(text.into())))
-        });
-        Record(fields.collect())
-    }
-
-    /// The column that the request's `field` names.
-    pub fn column(&self, name: &str, field: &str) -> Result<&Column, Invalid> {
-        Ok(&self.columns[find_column(name, field, &self.names())?])
-    }
-}
-
-pub fn find_column<S: AsRef<str>>(name: &str, field: &str, known: &[S]) -> Result<usize, Invalid> {
-    names::find_name(name, known).ok_or_else(|| {
-        let message =
-            format!("The dataset has no column {}. {}", quoted(name), names::suggestion(name, known));
-        Invalid::field("unknown_column", field, message)
-    })
-}
+pub use frame::{Table, find_column};
+pub use read::{Reading, is_packed, read};
+pub use reader::Reader;

@@ -9,7 +9,9 @@ use super::cells::Cells;
 use super::formats::{decode, delimited, json, parquet, xlsx, xpt};
 use super::guess::typing;
 use super::options::{Detected, Format, Limits, ReadOptions};
-use crate::invalid::{Invalid, Warning, listed, quoted};
+use super::reader::{Reader, damaged, unreadable};
+use crate::invalid::Invalid;
+use crate::warning::Warning;
 
 const GZIP: &[u8] = b"\x1f\x8b";
 
@@ -19,53 +21,12 @@ pub struct Reading {
     pub warnings: Vec<Warning>,
 }
 
-/// What the readers are told, and what they find.
-pub struct Reader<'a> {
-    pub(super) options: &'a ReadOptions,
-    pub(super) limits: Limits,
-    /// Whether an empty row before the last patient counts as a row.
-    pub(super) keep_empty_rows: bool,
-    /// Columns that stay as written, if the file has them.
-    pub(super) as_text: &'a [&'a str],
-    pub(super) detected: Detected,
-    pub(super) warnings: Vec<Warning>,
-}
-
-pub(super) fn unreadable(message: impl Into<String>) -> Invalid {
-    Invalid::new("unreadable_file", message)
-}
-
-pub(super) fn damaged(kind: &str, cause: impl std::fmt::Display) -> Invalid {
-    let cause: String = cause.to_string().chars().take(200).collect();
-    unreadable(format!("The {kind} file is damaged or cut short ({cause}). Export it again."))
-}
-
 /// Reads a file with the default limits and no overrides.
 pub fn read(bytes: &[u8]) -> Result<Table, Invalid> {
     Ok(Reader::new(&ReadOptions::default(), Limits::DEFAULT).read(bytes)?.table)
 }
 
-impl<'a> Reader<'a> {
-    pub fn new(options: &'a ReadOptions, limits: Limits) -> Self {
-        Self {
-            options,
-            limits,
-            keep_empty_rows: false,
-            as_text: &[],
-            detected: Detected::default(),
-            warnings: Vec::new(),
-        }
-    }
-
-    /// For files of patients, whose results must stay beside their rows.
-    pub fn keeping_empty_rows(self) -> Self {
-        Self { keep_empty_rows: true, ..self }
-    }
-
-    pub fn keeping_as_text(self, names: &'a [&'a str]) -> Self {
-        Self { as_text: names, ..self }
-    }
-
+impl Reader<'_> {
     pub fn read(mut self, bytes: &[u8]) -> Result<Reading, Invalid> {
         self.detected.gzip = bytes.starts_with(GZIP);
         let bytes = if self.detected.gzip { Cow::Owned(self.gunzip(bytes)?) } else { Cow::Borrowed(bytes) };
@@ -81,13 +42,6 @@ impl<'a> Reader<'a> {
         let mut unpacked = Vec::with_capacity(self.measure(unpack(), self.limits.bytes, "gzip")?);
         unpack().read_to_end(&mut unpacked).map_err(|error| damaged("gzip", error))?;
         Ok(unpacked)
-    }
-
-    /// The length of a stream, which must be at most `room`.
-    pub(super) fn measure(&self, stream: impl Read, room: usize, kind: &str) -> Result<usize, Invalid> {
-        let length = std::io::copy(&mut stream.take(room as u64 + 1), &mut std::io::sink())
-            .map_err(|error| damaged(kind, error))?;
-        if length > room as u64 { Err(self.limits.too_large()) } else { Ok(length as usize) }
     }
 
     fn cells(&mut self, bytes: &[u8]) -> Result<Cells, Invalid> {
@@ -120,33 +74,6 @@ impl<'a> Reader<'a> {
         } else {
             delimited::read(self, text)
         }
-    }
-
-    /// The position of the sheet or member that the options name, if they name one.
-    pub(super) fn chosen_sheet(&self) -> Result<Option<usize>, Invalid> {
-        let sheets = &self.detected.sheets;
-        let find = |name: &String| {
-            let numbered =
-                || name.parse::<usize>().ok()?.checked_sub(1).filter(|index| *index < sheets.len());
-            let unknown = || format!("The file has no sheet {}. It has {}.", quoted(name), listed(sheets));
-            super::names::find_name(name, sheets)
-                .or_else(numbered)
-                .ok_or_else(|| Invalid::field("unknown_sheet", "sheet", unknown()))
-        };
-        self.options.sheet.as_ref().map(find).transpose()
-    }
-
-    pub(super) fn use_sheet(&mut self, index: usize) {
-        let name = &self.detected.sheets[index];
-        if self.options.sheet.is_none() && self.detected.sheets.len() > 1 {
-            let (name, all) = (quoted(name), listed(&self.detected.sheets));
-            self.warnings.push(Warning::field(
-                "sheet_guessed",
-                "sheet",
-                format!("Read {name}, out of {all}. Choose another with ?sheet=."),
-            ));
-        }
-        self.detected.sheet = Some(name.clone());
     }
 }
 

@@ -11,11 +11,12 @@ use super::fingerprint::Patients;
 use super::outcome::{self, Outcomes};
 use super::spec::Design;
 use super::{Trial, propensity, survival};
-use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::invalid::{Invalid, listed, quoted};
 use crate::numeric::linalg::build_rows;
 use crate::numeric::stats::{mean, pick};
 use crate::table::extremes::far_off_warning;
 use crate::table::{Column, Table, find_column};
+use crate::warning::Warning;
 
 /// The rows that were not used, by reason.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]

@@ -5,10 +5,12 @@ use utoipa::ToSchema;
 
 use super::numbers::numbers;
 use super::screening;
-use crate::invalid::{Invalid, Warning, quoted};
+use crate::invalid::{Invalid, quoted};
+use crate::numeric::stats::{position_of_max, quantile, sorted};
 use crate::table::column::{Column, Values};
 use crate::table::names::find_label;
 use crate::table::profile::few_distinct;
+use crate::warning::Warning;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -32,6 +34,14 @@ pub struct Covariate {
     pub levels: Option<Vec<String>>,
     /// How many of the trial's patients lacked it.
     pub missing: usize,
+}
+
+/// A covariate's value: a number, or a level.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged)]
+pub enum Setting {
+    Number(f64),
+    Level(String),
 }
 
 const FIELD: &str = "covariates";
@@ -67,7 +77,9 @@ impl Covariate {
             values
         };
         covariate.missing = values.iter().filter(|value| value.is_nan()).count();
-        screening::check_levels(&covariate, rows.len(), coded)?;
+        if let Some(levels) = &covariate.levels {
+            screening::check_levels(&covariate.name, levels, rows.len() - covariate.missing, coded)?;
+        }
         Ok((covariate, values))
     }
 
@@ -89,6 +101,26 @@ impl Covariate {
             self.missing
         );
         (self.missing > 0).then(|| Warning::field("covariate_imputed", &self.name, message))
+    }
+
+    pub fn setting(&self, value: f64) -> Setting {
+        self.levels
+            .as_ref()
+            .and_then(|levels| levels.get(value as usize))
+            .map_or(Setting::Number(value), |level| Setting::Level(level.clone()))
+    }
+
+    /// The median, or the commonest level.
+    pub fn typical(&self, values: impl Iterator<Item = f64>) -> f64 {
+        let values = sorted(values.filter(|value| !value.is_nan()).collect());
+        match &self.levels {
+            Some(levels) => position_of_max(
+                (0..levels.len())
+                    .map(|level| values.iter().filter(|value| **value == level as f64).count() as f64),
+            ) as f64,
+            None if values.is_empty() => self.min.unwrap_or(0.0),
+            None => quantile(&values, 0.5),
+        }
     }
 
     pub fn is_constant(&self) -> bool {

@@ -3,8 +3,8 @@
 use sha2::{Digest, Sha256};
 
 use super::Trial;
-use crate::invalid::Warning;
 use crate::numeric::linalg::Rows;
+use crate::warning::Warning;
 
 /// A fingerprint keeps this many patients' hashes, the smallest, which makes them a random sample.
 const SAMPLED: usize = 64;

@@ -3,9 +3,10 @@
 use super::Trial;
 use super::numbers::numbers;
 use super::spec::{Label, Outcome};
-use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Table;
 use crate::table::names::find_label;
+use crate::warning::Warning;
 
 /// Fewer events than this, in an arm or for each two covariates, can hardly support a rule.
 const FEWEST_EVENTS: usize = 10;

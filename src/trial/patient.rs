@@ -2,9 +2,10 @@
 
 use super::covariate::Covariate;
 use super::numbers::LARGEST;
-use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::invalid::{Invalid, listed, quoted};
 use crate::table::names::{find_label, find_name, is_missing, nearest, plain_number, trimmed};
 use crate::table::record::{Field, Record};
+use crate::warning::Warning;
 
 pub struct Patient {
     /// In the order of the covariates: numbers, the indexes of levels, and NaN where missing.

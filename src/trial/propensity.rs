@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use super::arms::{Arms, sizes};
 use super::numbers::numbers;
 use super::spec::Propensity;
-use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Table;
 use crate::table::names::find_label;
+use crate::warning::Warning;
 
 /// One patient with a smaller propensity would outweigh a million.
 const SMALLEST: f64 = 1e-6;

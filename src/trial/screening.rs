@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 
-use super::covariate::Covariate;
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::column::{Column, Values};
 use crate::table::number::are_numbers_with_units;
@@ -105,9 +104,9 @@ fn identifier(name: &str) -> Invalid {
     Invalid::field("identifier_covariate", "covariates", message)
 }
 
-pub fn check_levels(covariate: &Covariate, patients: usize, coded: bool) -> Result<(), Invalid> {
-    let Some(levels) = &covariate.levels else { return Ok(()) };
-    let (name, count) = (quoted(&covariate.name), levels.len());
+/// `present` patients have one of these levels.
+pub fn check_levels(name: &str, levels: &[String], present: usize, coded: bool) -> Result<(), Invalid> {
+    let (name, count) = (quoted(name), levels.len());
     if !coded && are_numbers_with_units(levels) {
         let message = format!(
             "{name} holds numbers with units or signs, such as {}. Leave only the numbers, or list it in categorical.",
@@ -115,7 +114,7 @@ pub fn check_levels(covariate: &Covariate, patients: usize, coded: bool) -> Resu
         );
         return Err(Invalid::field("not_numeric", "covariates", message));
     }
-    if count >= 10 && 2 * count > patients - covariate.missing {
+    if count >= 10 && 2 * count > present {
         return Err(identifier(&name));
     }
     if count > MOST_LEVELS {

@@ -6,7 +6,8 @@
 //! is exactly min(time, horizon).
 
 use super::Trial;
-use crate::invalid::{Invalid, Warning, quoted};
+use crate::invalid::{Invalid, quoted};
+use crate::warning::Warning;
 
 /// No patient stands for more than fifty.
 const LEAST_UNCENSORED: f64 = 0.02;

@@ -13,6 +13,7 @@ use crate::http::error::{ApiError, ApiResult};
 use crate::http::extract::{Input, Query};
 use crate::http::page::Page;
 use crate::invalid::{Invalid, listed};
+use crate::store::aliases::is_name;
 use crate::store::aliases::{self, Move};
 use crate::store::keys::Caller;
 use crate::store::models;
@@ -50,12 +51,6 @@ pub struct Alias {
     /// Newest first. Lists leave it out.
     #[serde(skip_serializing_if = "Option::is_none")]
     history: Option<Vec<Move>>,
-}
-
-pub fn is_name(name: &str) -> bool {
-    let is_plain = name.starts_with(|c: char| c.is_ascii_alphanumeric())
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
-    is_plain && name.len() <= 64 && name != "import" && name.parse::<Uuid>().is_err()
 }
 
 fn unknown() -> ApiError {

@@ -1,11 +1,8 @@
 //! Reading and trimming the audit trail.
 
-use std::time::Duration;
-
 use axum::Json;
 use axum::extract::State;
 use axum::http::Uri;
-use chrono::{TimeDelta, Utc};
 
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult};
@@ -13,9 +10,7 @@ use crate::http::extract::{Id, short_text, split_query};
 use crate::http::page::{Page, PageQuery};
 use crate::store::events::{self, Event};
 use crate::store::recommendations::{self, Record};
-use crate::store::{self, idempotency};
 
-const TRIM_EVERY: Duration = Duration::from_secs(3600);
 const PAGING: [&str; 2] = ["limit", "cursor"];
 
 /// List recorded recommendations
@@ -50,22 +45,4 @@ pub async fn list_events(State(app): State<App>, uri: Uri) -> ApiResult<Json<Pag
     short_text("subject", filter.subject.as_deref().unwrap_or_default())?;
     let window = page.window()?;
     Ok(Json(Page::new(events::list(&app.pool, &filter, window).await?, window, |event| event.id)))
-}
-
-pub async fn keep_trimmed(app: App) {
-    loop {
-        if let Err(error) = trim(&app).await {
-            tracing::warn!(%error, "cannot delete expired records");
-        }
-        tokio::time::sleep(TRIM_EVERY).await;
-    }
-}
-
-async fn trim(app: &App) -> store::Result<()> {
-    if let Some(days) = app.settings.audit_retention_days {
-        let oldest = Utc::now() - TimeDelta::days(days.into());
-        recommendations::delete_before(&app.pool, oldest).await?;
-        events::delete_before(&app.pool, oldest).await?;
-    }
-    idempotency::delete_expired(&app.pool).await
 }

@@ -1,7 +1,7 @@
 //! A file for each resource, with its request, response and handler side by side.
 
-pub mod aliases;
-pub mod audit;
+mod aliases;
+mod audit;
 mod batch;
 mod datasets;
 mod evaluate;
@@ -9,6 +9,7 @@ mod fits;
 mod health;
 pub mod jobs;
 mod keys;
+mod metrics;
 mod models;
 mod recommend;
 mod report;
@@ -19,7 +20,7 @@ mod transfer;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::{App, metrics};
+use super::App;
 
 pub fn all() -> OpenApiRouter<App> {
     OpenApiRouter::new()

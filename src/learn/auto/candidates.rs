@@ -7,11 +7,11 @@ use rayon::prelude::*;
 use super::kinds::Kind;
 use super::signal::Signal;
 use super::term::Term;
-use crate::learn::paper::sweep::SolverReport;
+use crate::learn::fitted::SolverReport;
+use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::solvers::newton::{Logistic, LogisticFit};
-use crate::numeric::solvers::solve::{Cancelled, Effort};
 use crate::numeric::stats::{mean, pick, position_of_max, random, sample, standard_deviation};
 use crate::rule::scorer::Scorer;
 

@@ -6,9 +6,9 @@ use super::features::Features;
 use super::proposals::{DENSE_FEATURES, Stage};
 use super::search::{Kept, Search};
 use super::term::{Form, Shape, Smoothness, Term};
+use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::{Matrix, Rows, build_blocks, transposed_times};
 use crate::numeric::simd::add_scaled;
-use crate::numeric::solvers::solve::Cancelled;
 
 /// A kernel that holds a term this sure is also tried wider.
 const SURE: f64 = 10.0;

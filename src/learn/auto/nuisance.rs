@@ -1,15 +1,15 @@
 //! Flexible models of what is not of interest itself, each fitted to some patients for others.
 
+use super::candidates;
 use super::features::Features;
 use super::kinds::plain_kinds;
 use super::outliers::Capper;
-use super::search::{Care, Search};
+use super::search::{Care, SEARCHED_PATIENTS, Search, TOLERANCE};
 use super::signal::Signal;
-use super::{SEARCHED_PATIENTS, TOLERANCE, candidates, minus};
 use crate::learn::control::Control;
+use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::{Matrix, Rows, build_rows};
-use crate::numeric::solvers::solve::Cancelled;
-use crate::numeric::stats::{mean, pick, range};
+use crate::numeric::stats::{mean, minus, pick, range};
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 

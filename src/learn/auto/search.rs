@@ -11,12 +11,15 @@ use super::features::Features;
 use super::proposals::{Proposal, Proposer, Stage};
 use super::screen::Screen;
 use super::term::{Form, Term};
+use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::linalg::{Rows, transposed_times};
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::solvers::evidence::{Block, Posterior, Regression};
-use crate::numeric::solvers::solve::{Cancelled, Effort};
 use crate::rule::scorer::Scorer;
 
+/// The kernel is learned and chosen on at most this many patients of a pair of arms; the rule is fitted to all.
+pub const SEARCHED_PATIENTS: usize = 20_000;
+pub const TOLERANCE: f64 = 3e-3;
 const MOST_ROUNDS: usize = 6;
 const MOST_RESHAPES: usize = 4;
 /// No term is added once there are this many columns.

@@ -1,9 +1,11 @@
 //! A learner's settings, checked: a solver can be given no others.
 
-use crate::invalid::{Invalid, Warning};
-use crate::model::request::{Choices, LearnerSpec, Method};
+use super::choices::Choices;
+use crate::invalid::Invalid;
+use crate::learn::spec::{LearnerSpec, Method};
 use crate::numeric::kernels::kernel::{Kernel, Radial};
 use crate::numeric::loss::Loss;
+use crate::warning::Warning;
 
 /// Above this many patients in a pair of arms, the kernel is low-rank unless the request says otherwise.
 const EXACT_UP_TO: usize = 5000;

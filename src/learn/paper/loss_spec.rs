@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::choices::Choices;
 use crate::invalid::Invalid;
-use crate::model::request::Choices;
 use crate::numeric::loss::{Concave, Loss};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema, strum::VariantArray)]

@@ -2,13 +2,14 @@
 
 use faer::MatRef;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::grid::Grid;
+use super::labels::{Labelled, Labeller};
 use crate::learn::control::Control;
-use crate::learn::labels::{Labelled, Labeller, Pair};
-use crate::model::request::Method;
+use crate::learn::fitted::SolverReport;
+use crate::learn::pair::Pair;
+use crate::learn::spec::Method;
+use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::kernels::centres::Centres;
 use crate::numeric::kernels::gram::Gram;
 use crate::numeric::kernels::kernel::Radial;
@@ -18,34 +19,11 @@ use crate::numeric::linalg::{Matrix, Rows, build_rows, multiply};
 use crate::numeric::loss::Loss;
 use crate::numeric::simd::dot;
 use crate::numeric::solvers::lasso::Lasso;
+use crate::numeric::solvers::problem::{Problem, Solution};
 use crate::numeric::solvers::regression::centred;
-use crate::numeric::solvers::solve::{Cancelled, Effort, Problem, Solution, Stop};
 use crate::numeric::solvers::space::{Function, Space};
 use crate::numeric::stats::{pick, random, sample};
 use crate::rule::scorer::{Expansion, Scorer};
-
-/// How the solver ended.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct SolverReport {
-    /// With more than two arms, the sum over the pairs.
-    pub objective: f64,
-    pub iterations: u64,
-    pub converged: bool,
-    pub stop: Stop,
-}
-
-impl SolverReport {
-    pub fn new(objective: f64, iterations: u64, stop: Stop) -> Self {
-        Self { objective, iterations, converged: stop.converged(), stop }
-    }
-
-    pub fn total(reports: impl Iterator<Item = Self>) -> Self {
-        reports.fold(Self::new(0.0, 0, Stop::Converged), |a, b| {
-            Self::new(a.objective + b.objective, a.iterations + b.iterations, a.stop.max(b.stop))
-        })
-    }
-}
 
 /// The candidates that share a bandwidth.
 struct Path {

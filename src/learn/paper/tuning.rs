@@ -1,18 +1,17 @@
 //! Choosing a cell of the grid on held-out patients, and fitting it.
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::grid::{Cell, Grid, TUNED_PATIENTS};
-use super::sweep::{SolverReport, Sweep};
+use super::labels::Labeller;
+use super::sweep::Sweep;
 use crate::learn::control::Control;
-use crate::learn::labels::{Labeller, Pair};
-use crate::model::request::Criterion;
-use crate::model::{Fitted, Selected};
+use crate::learn::fitted::{Fitted, Selected, SolverReport, TuningRow};
+use crate::learn::pair::Pair;
+use crate::learn::spec::Criterion;
+use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::loss::binomial;
-use crate::numeric::solvers::solve::Cancelled;
 use crate::numeric::stats::random;
 use crate::rule::{Rule, best_arm, pairs};
 use crate::trial::Trial;
@@ -35,25 +34,6 @@ pub struct Tuner {
     pub grid: Grid,
     pub held_out: HeldOut,
     pub criterion: Criterion,
-}
-
-/// One candidate's results on held-out patients.
-#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct TuningRow {
-    /// What kind of rule it is.
-    pub candidate: String,
-    /// The pair that it compares, where each pair of arms has its own candidates.
-    pub arms: Option<[String; 2]>,
-    pub lambda: Option<f64>,
-    pub bandwidth: Option<f64>,
-    pub sigma: Option<f64>,
-    /// The self-normalized value in the outcome's units. The winner's is optimistic: see `evaluation`.
-    pub value: Option<f64>,
-    /// The mean weighted binomial loss.
-    pub surrogate: Option<f64>,
-    /// The candidate's share in the rule: 1 for the winner of a grid.
-    pub weight: f64,
 }
 
 #[derive(Clone, Copy, Default)]

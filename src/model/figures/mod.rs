@@ -1,27 +1,21 @@
 //! The numbers behind a model's report. They are made with the model, which outlives its dataset.
 
+pub mod subject;
 pub mod tree;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::numeric::linalg::{Matrix, Rows, build_rows};
-use crate::numeric::stats::{mean, position_of_max, quantile, sorted};
-use crate::rule::{Rule, preference};
+use crate::numeric::linalg::{Rows, build_rows};
+use crate::numeric::stats::{mean, quantile, sorted};
+use crate::rule::preference;
 use crate::table::profile::few_distinct;
-use crate::trial::covariate::Covariate;
+use crate::trial::covariate::Setting;
+use subject::Subject;
 use tree::Tree;
 
 const MAIN_COVARIATES: usize = 4;
 const STEPS: usize = 31;
-
-/// A covariate's value: a number, or a level.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(untagged)]
-pub enum Setting {
-    Number(f64),
-    Level(String),
-}
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -77,41 +71,6 @@ pub struct Figures {
     pub map: Option<ArmMap>,
     pub recipients: Vec<Recipients>,
     pub tree: Tree,
-}
-
-impl Covariate {
-    pub fn setting(&self, value: f64) -> Setting {
-        self.levels
-            .as_ref()
-            .and_then(|levels| levels.get(value as usize))
-            .map_or(Setting::Number(value), |level| Setting::Level(level.clone()))
-    }
-
-    /// The median, or the commonest level.
-    pub fn typical(&self, values: impl Iterator<Item = f64>) -> f64 {
-        let values = sorted(values.filter(|value| !value.is_nan()).collect());
-        match &self.levels {
-            Some(levels) => position_of_max(
-                (0..levels.len())
-                    .map(|level| values.iter().filter(|value| **value == level as f64).count() as f64),
-            ) as f64,
-            None if values.is_empty() => self.min.unwrap_or(0.0),
-            None => quantile(&values, 0.5),
-        }
-    }
-}
-
-/// A rule, with the patients that it is shown on.
-pub struct Subject<'a> {
-    pub rule: &'a Rule,
-    pub covariates: &'a [Covariate],
-    /// In the order of the request.
-    pub listed: &'a [String],
-    /// In random order.
-    pub patients: &'a Matrix,
-    pub decisions: &'a [usize],
-    /// The covariates that the rule uses, most important first.
-    pub important: &'a [usize],
 }
 
 impl Subject<'_> {

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Setting, Subject};
+use super::subject::Subject;
 use crate::numeric::stats::position_of_max;
+use crate::trial::covariate::Setting;
 
 const COVARIATES: usize = 8;
 const GROWN_ON: usize = 2000;

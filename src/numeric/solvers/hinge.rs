@@ -3,8 +3,9 @@
 //! maximize Σ y·v − ½·vᵀKv, where Σ v = 0 and y·v lies between 0 and weight/(nλ)
 
 use super::lbfgs;
-use super::solve::{Cancelled, Problem, Solution, Stop};
+use super::problem::{Problem, Solution, Stop};
 use super::space::{Function, Space};
+use crate::numeric::effort::Cancelled;
 use crate::numeric::kernels::gram::Gram;
 use crate::numeric::loss::Loss;
 use crate::numeric::simd::add_scaled;

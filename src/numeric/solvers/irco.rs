@@ -3,8 +3,10 @@
 //! Each round minimizes the binomial loss under the weights of a tangent to the concave part.
 //! The tangent lies above the loss, so the objective cannot rise.
 
-use super::solve::{Cancelled, Problem, Solution, Stop};
+use super::lbfgs;
+use super::problem::{Problem, Solution, Stop};
 use super::space::Function;
+use crate::numeric::effort::Cancelled;
 use crate::numeric::loss::{Concave, Loss};
 
 const MOST_ROUNDS: usize = 1000;
@@ -35,7 +37,7 @@ pub fn minimize(
                 return Ok(Solution { iterations: best.iterations, ..constant });
             }
         }
-        let step = round.descend(Loss::Binomial, &best.function)?;
+        let step = lbfgs::descend(&round, Loss::Binomial, &best.function)?;
         let (objective, next_weights) = tangent(problem, concave, sigma, &step.function);
         let fall = best.objective - objective;
         best.iterations += step.iterations;

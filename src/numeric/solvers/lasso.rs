@@ -2,8 +2,9 @@
 //!
 //! minimize (1/2n)·‖y − intercept − Xβ‖² + λ·Σ|β|, where the first coefficient is not penalized
 
+use super::problem::Stop;
 use super::regression::centred;
-use super::solve::{Cancelled, Effort, Stop};
+use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::linalg::{Matrix, Rows, transposed_times, weighted_gram};
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::stats::{mean, standard_deviation};

@@ -6,7 +6,7 @@
 use argmin::core::{Error, IterState, KV, LineSearch, Problem, Solver, State, TerminationReason};
 use argmin_math::{ArgminAdd, ArgminDot, ArgminMul};
 
-use super::lbfgs::Objective;
+use super::objective::Objective;
 use super::point::Point;
 
 const SUFFICIENT_DECREASE: f64 = 1e-4;

@@ -1,7 +1,8 @@
 //! Newton's method for the binomial loss on a few hundred features. Its Hessian also gives each row's
 //! score had it been left out (Rad and Maleki, JRSS B 2020), at the cost of one more step.
 
-use super::solve::{Cancelled, Effort, Stop};
+use super::problem::Stop;
+use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::linalg::{Cholesky, Matrix, times, transposed_times, weighted_gram};
 use crate::numeric::loss::Loss;
 use crate::numeric::simd::{add_scaled, dot};

@@ -5,8 +5,9 @@ use std::borrow::Cow;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::invalid::{Invalid, Warning, quoted};
-use crate::table::read::{Reader, unreadable};
+use crate::invalid::{Invalid, quoted};
+use crate::table::reader::{Reader, unreadable};
+use crate::warning::Warning;
 
 /// The encoding that the options name, if they name one.
 pub fn asked(reader: &Reader<'_>) -> Result<Option<&'static Encoding>, Invalid> {

@@ -5,7 +5,7 @@ use crate::invalid::Invalid;
 use crate::table::cells::{Cell, Cells};
 use crate::table::guess::layout::{self, Row, SAMPLE_ROWS, Widths, most_common};
 use crate::table::options::{Delimiter, Limits};
-use crate::table::read::Reader;
+use crate::table::reader::Reader;
 
 pub fn read(reader: &mut Reader<'_>, text: &str) -> Result<Cells, Invalid> {
     let (declared, text) = declared_delimiter(text);

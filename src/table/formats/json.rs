@@ -9,7 +9,7 @@ use crate::invalid::{Invalid, quoted};
 use crate::table::cells::{Cell, Cells, EMPTY};
 use crate::table::names::trimmed;
 use crate::table::options::Format;
-use crate::table::read::{Reader, unreadable};
+use crate::table::reader::{Reader, unreadable};
 use crate::table::record::{Field, Record};
 
 struct Rows {

@@ -8,7 +8,7 @@ use parquet::record::Field;
 use crate::invalid::{Invalid, quoted};
 use crate::table::cells::{Cell, Cells, EMPTY};
 use crate::table::options::Limits;
-use crate::table::read::{Reader, damaged};
+use crate::table::reader::{Reader, damaged};
 
 fn broken(error: impl std::fmt::Display) -> Invalid {
     damaged("Parquet", error)

@@ -9,7 +9,7 @@ use crate::invalid::Invalid;
 use crate::table::cells::Cell;
 use crate::table::guess::layout::Row;
 use crate::table::options::{Delimiter, Limits};
-use crate::table::read::unreadable;
+use crate::table::reader::unreadable;
 
 pub struct Tokens<'a> {
     text: &'a str,

@@ -7,7 +7,7 @@ use calamine::{DataRef, Reader as _, SheetVisible, Xlsx};
 use crate::invalid::Invalid;
 use crate::table::cells::{Cell, Cells, EMPTY};
 use crate::table::guess::layout::{self, Row, Widths};
-use crate::table::read::{Reader, damaged};
+use crate::table::reader::{Reader, damaged};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 

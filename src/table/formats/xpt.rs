@@ -5,7 +5,7 @@ use sas_xport::sas::xport::{XportDataset, XportReader, XportValue};
 use super::decode;
 use crate::invalid::Invalid;
 use crate::table::cells::{Cell, Cells};
-use crate::table::read::{Reader, damaged};
+use crate::table::reader::{Reader, damaged};
 
 const SECONDS_FROM_1960_TO_1970: f64 = 315_619_200.0;
 

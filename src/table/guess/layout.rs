@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use crate::invalid::{Invalid, Warning, quoted};
+use crate::invalid::{Invalid, quoted};
 use crate::table::cells::{Cell, Cells, RawColumn};
 use crate::table::names::is_missing;
 use crate::table::number::is_number;
-use crate::table::read::{Reader, unreadable};
+use crate::table::reader::{Reader, unreadable};
+use crate::warning::Warning;
 
 /// The guesses rest on this many rows that are not empty.
 pub const SAMPLE_ROWS: usize = 80;

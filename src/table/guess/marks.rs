@@ -1,9 +1,10 @@
 //! Which of point and comma is the decimal mark. `1,234` can be read both ways, so other cells decide.
 
-use crate::invalid::{Invalid, Warning, quoted};
+use crate::invalid::{Invalid, quoted};
 use crate::table::cells::RawColumn;
 use crate::table::number::parse;
 use crate::table::options::{Decimal, Delimiter};
+use crate::warning::Warning;
 
 /// Enough cells that read only one way to settle a column.
 const ENOUGH: usize = 200;

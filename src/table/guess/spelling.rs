@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::invalid::{Warning, quoted};
+use crate::invalid::quoted;
 use crate::table::cells::RawColumn;
 use crate::table::column::{Labels, MISSING};
 use crate::table::names::folded;
+use crate::warning::Warning;
 
 /// Joins "yes", "Yes" and "YES" under the commonest. Short codes such as the genotypes "AA" and
 /// "Aa" can differ on purpose, and stay apart. Also returns the labels joined and those kept apart.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::dates::is_date;
 use super::marks::{Evidence, check_thousands, winner};
 use super::spelling::{merge_letter_cases, merged_codes_warning};
-use crate::invalid::{Invalid, Warning, listed, quoted};
+use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Table;
 use crate::table::cells::{Cell, Cells, RawColumn};
 use crate::table::column::{Column, Labels, Numbers, Values};
@@ -16,7 +16,8 @@ use crate::table::extremes::suspect_code_warning;
 use crate::table::names::{find_name, is_missing, plain_number};
 use crate::table::number::{are_numbers_with_units, parse};
 use crate::table::options::{Decimal, Delimiter, items};
-use crate::table::read::{Reader, unreadable};
+use crate::table::reader::{Reader, unreadable};
+use crate::warning::Warning;
 
 /// Up to this many different values, a mixture such as 0, 1, 2, 3+ is a set of categories.
 const FEW_VALUES: usize = 10;

@@ -1,6 +1,7 @@
 //! Recommendations for many patients at once.
 
 mod patients;
+mod result;
 mod spreadsheet;
 
 use axum::Extension;
@@ -8,13 +9,12 @@ use axum::extract::{Path, Request, State};
 use axum::http::header::{ACCEPT, CONTENT_LENGTH, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use rayon::prelude::*;
-use serde::Serialize;
 use tokio::sync::OwnedSemaphorePermit;
 use utoipa::ToSchema;
 
 use super::datasets::{FileBytes, FileForm};
 use super::models::ModelPath;
-use super::recommend::{Answer, Desk};
+use super::recommend::Desk;
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult, blocking};
 use crate::http::extract::{self, Query};
@@ -22,22 +22,12 @@ use crate::store::keys::Caller;
 use crate::table::is_packed;
 use crate::table::options::ReadOptions;
 use patients::{BatchRequest, Patients};
+use result::BatchResult;
 
 /// Patients are answered and written out this many at a time, which bounds the memory of a large file.
 const CHUNK: usize = 256;
 /// A larger body counts as an upload.
 const SMALL_BODY: usize = 4 << 20;
-
-#[derive(Serialize, ToSchema)]
-#[serde(untagged)]
-pub enum BatchResult {
-    Answered(Box<Answer>),
-    Refused {
-        error: ApiError,
-        #[serde(skip_serializing_if = "Option::is_none")]
-        reference: Option<String>,
-    },
-}
 
 #[derive(ToSchema)]
 #[expect(dead_code, reason = "it only describes a body")]

@@ -7,7 +7,7 @@ use serde::de::{Deserializer, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::BatchResult;
+use super::result::BatchResult;
 use crate::http::App;
 use crate::http::directory::Served;
 use crate::http::error::ApiResult;

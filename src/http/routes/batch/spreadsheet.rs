@@ -1,6 +1,6 @@
 //! A batch's results as CSV that is safe to open in a spreadsheet.
 
-use super::BatchResult;
+use super::result::BatchResult;
 use crate::table::names::plain_number;
 
 pub const HEADER: &str = "row,reference,recommendation_id,treatment,score,verdict,benefit,benefit_lower,benefit_upper,warnings,error\n";

@@ -1,0 +1,18 @@
+//! What one patient of a batch gets.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::http::error::ApiError;
+use crate::http::routes::recommend::Answer;
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum BatchResult {
+    Answered(Box<Answer>),
+    Refused {
+        error: ApiError,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        reference: Option<String>,
+    },
+}

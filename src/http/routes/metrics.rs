@@ -1,0 +1,27 @@
+//! The metrics page. Those of jobs come from the database, so they cover every worker.
+
+use axum::extract::State;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
+use metrics::{counter, gauge};
+
+use crate::http::App;
+use crate::store::jobs;
+
+/// Get Prometheus metrics
+#[utoipa::path(get, path = "/metrics", tag = "operations",
+    responses((status = 200, description = "The text exposition format", body = String, content_type = "text/plain")))]
+pub async fn get(State(app): State<App>) -> impl IntoResponse {
+    let totals = jobs::totals(&app.pool).await;
+    gauge!("owlrx_database_up").set(f64::from(totals.is_ok()));
+    for (status, count, seconds) in totals.unwrap_or_default() {
+        match status.as_str() {
+            "queued" | "running" => gauge!("owlrx_queue_jobs", "status" => status).set(count as f64),
+            _ => {
+                counter!("owlrx_fits_total", "status" => status.clone()).absolute(count.cast_unsigned());
+                counter!("owlrx_fit_seconds_total", "status" => status).absolute(seconds as u64);
+            }
+        }
+    }
+    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], app.metrics.render())
+}

@@ -1,0 +1,47 @@
+//! The tasks that keep the caches fresh and the trail trimmed.
+
+use std::time::Duration;
+
+use chrono::{TimeDelta, Utc};
+
+use super::App;
+use super::routes::jobs;
+use crate::store::{self, events, idempotency, recommendations};
+
+const REFRESH_EVERY: Duration = Duration::from_secs(1);
+const TRIM_EVERY: Duration = Duration::from_secs(3600);
+
+/// The tasks end with the runtime.
+pub fn start(app: &App) {
+    tokio::spawn(keep_fresh(app.clone()));
+    tokio::spawn(jobs::listen(app.clone()));
+    tokio::spawn(keep_trimmed(app.clone()));
+}
+
+async fn keep_fresh(app: App) {
+    while !app.pool.is_closed() {
+        if let Err(error) = app.directory.refresh().await {
+            tracing::warn!(%error, "cannot refresh the keys");
+        }
+        app.metrics.run_upkeep();
+        tokio::time::sleep(REFRESH_EVERY).await;
+    }
+}
+
+async fn keep_trimmed(app: App) {
+    loop {
+        if let Err(error) = trim(&app).await {
+            tracing::warn!(%error, "cannot delete expired records");
+        }
+        tokio::time::sleep(TRIM_EVERY).await;
+    }
+}
+
+async fn trim(app: &App) -> store::Result<()> {
+    if let Some(days) = app.settings.audit_retention_days {
+        let oldest = Utc::now() - TimeDelta::days(days.into());
+        recommendations::delete_before(&app.pool, oldest).await?;
+        events::delete_before(&app.pool, oldest).await?;
+    }
+    idempotency::delete_expired(&app.pool).await
+}

@@ -1,0 +1,84 @@
+//! What every format's reader shares: its options, its findings and its errors.
+
+use std::io::Read;
+
+use super::options::{Detected, Limits, ReadOptions};
+use crate::invalid::{Invalid, listed, quoted};
+use crate::warning::Warning;
+
+/// What the readers are told, and what they find.
+pub struct Reader<'a> {
+    pub(super) options: &'a ReadOptions,
+    pub(super) limits: Limits,
+    /// Whether an empty row before the last patient counts as a row.
+    pub(super) keep_empty_rows: bool,
+    /// Columns that stay as written, if the file has them.
+    pub(super) as_text: &'a [&'a str],
+    pub(super) detected: Detected,
+    pub(super) warnings: Vec<Warning>,
+}
+
+pub(super) fn unreadable(message: impl Into<String>) -> Invalid {
+    Invalid::new("unreadable_file", message)
+}
+
+pub(super) fn damaged(kind: &str, cause: impl std::fmt::Display) -> Invalid {
+    let cause: String = cause.to_string().chars().take(200).collect();
+    unreadable(format!("The {kind} file is damaged or cut short ({cause}). Export it again."))
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(options: &'a ReadOptions, limits: Limits) -> Self {
+        Self {
+            options,
+            limits,
+            keep_empty_rows: false,
+            as_text: &[],
+            detected: Detected::default(),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// For files of patients, whose results must stay beside their rows.
+    pub fn keeping_empty_rows(self) -> Self {
+        Self { keep_empty_rows: true, ..self }
+    }
+
+    pub fn keeping_as_text(self, names: &'a [&'a str]) -> Self {
+        Self { as_text: names, ..self }
+    }
+
+    /// The length of a stream, which must be at most `room`.
+    pub(super) fn measure(&self, stream: impl Read, room: usize, kind: &str) -> Result<usize, Invalid> {
+        let length = std::io::copy(&mut stream.take(room as u64 + 1), &mut std::io::sink())
+            .map_err(|error| damaged(kind, error))?;
+        if length > room as u64 { Err(self.limits.too_large()) } else { Ok(length as usize) }
+    }
+
+    /// The position of the sheet or member that the options name, if they name one.
+    pub(super) fn chosen_sheet(&self) -> Result<Option<usize>, Invalid> {
+        let sheets = &self.detected.sheets;
+        let find = |name: &String| {
+            let numbered =
+                || name.parse::<usize>().ok()?.checked_sub(1).filter(|index| *index < sheets.len());
+            let unknown = || format!("The file has no sheet {}. It has {}.", quoted(name), listed(sheets));
+            super::names::find_name(name, sheets)
+                .or_else(numbered)
+                .ok_or_else(|| Invalid::field("unknown_sheet", "sheet", unknown()))
+        };
+        self.options.sheet.as_ref().map(find).transpose()
+    }
+
+    pub(super) fn use_sheet(&mut self, index: usize) {
+        let name = &self.detected.sheets[index];
+        if self.options.sheet.is_none() && self.detected.sheets.len() > 1 {
+            let (name, all) = (quoted(name), listed(&self.detected.sheets));
+            self.warnings.push(Warning::field(
+                "sheet_guessed",
+                "sheet",
+                format!("Read {name}, out of {all}. Choose another with ?sheet=."),
+            ));
+        }
+        self.detected.sheet = Some(name.clone());
+    }
+}
