@@ -1,25 +1,173 @@
-//! Warnings.
+//! Every warning: what it means, and who must see it.
+
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+/// The last person on the way from a file to a patient who must see a warning.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Audience {
+    /// Whoever sends a file. It is in the reply to that.
+    Uploader,
+    /// Whoever fits or evaluates a rule. It is on the model and in its report.
+    Analyst,
+    /// Whoever acts on a recommendation. It is on each one that it concerns.
+    Clinician,
+}
+
+macro_rules! codes {
+    ($($code:ident, $audience:ident, $meaning:literal;)*) => {
+        /// The kind of a warning. Its name in snake case is part of the API.
+        #[derive(Debug, Clone, PartialEq, strum::EnumString, strum::IntoStaticStr)]
+        #[strum(serialize_all = "snake_case")]
+        #[expect(clippy::enum_variant_names, reason = "suspect_code is a released name")]
+        pub enum Code {
+            $(#[doc = $meaning] $code,)*
+            /// From a model that another release stored.
+            #[strum(default)]
+            Unknown(String),
+        }
+
+        impl Code {
+            #[cfg(test)]
+            const MEANINGS: &[(Self, &str)] = &[$((Self::$code, $meaning)),*];
+
+            pub fn audience(&self) -> Audience {
+                match self {
+                    $(Self::$code => Audience::$audience,)*
+                    Self::Unknown(_) => Audience::Analyst,
+                }
+            }
+        }
+    };
+}
+
+codes! {
+    DecimalMark, Uploader, "A point or comma could be a decimal mark or a thousands separator";
+    EncodingGuessed, Uploader, "The text is not Unicode, and its code page was guessed";
+    LabelsMerged, Uploader, "Labels or codes that differ only in spelling were read as one";
+    MixedColumn, Uploader, "A column of numbers and text was read as categories";
+    NumbersWithUnits, Uploader, "A column's numbers have units or signs, so it was read as text";
+    RowNames, Uploader, "The first column was taken for R's row names, and dropped";
+    RowsSkipped, Uploader, "Rows of titles, units or totals were dropped";
+    SheetGuessed, Uploader, "The file has several sheets, and one was chosen";
+    SimilarColumns, Uploader, "Columns' names differ only in letter case";
+    SimilarLabels, Uploader, "Labels differ only in letter case, and were kept apart";
+    UnnamedColumn, Uploader, "A column without a name was given one";
+    UnreadableCells, Uploader, "A numeric column has cells that are not numbers";
+
+    CensoringAssumption, Analyst, "What the estimates assume of censoring";
+    ConstantCovariate, Analyst, "A covariate has one value or none, and was dropped";
+    CovariateImputed, Analyst, "A covariate is missing for some of the trial's patients";
+    FarOffValue, Analyst, "One value stands far from the rest of its column";
+    HeavyCensoring, Analyst, "Few patients of an arm were still followed at the horizon";
+    PoorOverlap, Analyst, "For over 5% of the patients, some arm was almost never given";
+    PropensityMismatch, Analyst, "The given propensities do not fit the arms that patients got";
+    RowsLeftOut, Analyst, "Rows without an arm or an outcome were left out";
+    SeveralNonEvents, Analyst, "Several labels count as no event";
+    SigmaOutsideTheory, Analyst, "A robust loss's σ is outside the range of the paper's theorem";
+    SuspectCode, Analyst, "A far-off value such as −999 may stand for \"missing\"";
+    TrainingData, Analyst, "The patients that a rule is tuned or evaluated on include some that it was fitted to";
+    TuningIgnored, Analyst, "`auto` tunes itself, so `tuning` was not used";
+    UnmeasuredConfounding, Analyst, "The arms were not randomized, so the results assume that all confounders were measured";
+    UnseenLevel, Analyst, "Rows with a level that the training data never had were left out";
+
+    ConstantRule, Clinician, "The rule gives everyone in the trial the same arm";
+    FewEvents, Clinician, "There are too few events for a reliable rule";
+    IgnoredCovariate, Clinician, "The patient has keys that the model does not use";
+    Imputed, Clinician, "One of the patient's covariates is unknown";
+    NegativeBenefit, Clinician, "Patients like this one did clearly better on the next arm";
+    NoEvidence, Clinician, "The rule has not been shown to beat the best single arm. A recommendation has it if it differs from that arm";
+    NotConverged, Clinician, "The solver stopped short of the optimum";
+    OutOfRange, Clinician, "One of the patient's values is outside the trial's range";
+    RepeatedPatients, Clinician, "Rows repeat a patient";
+    UnlikeTrial, Clinician, "The patient's combination of values is unlike nearly everyone's in the trial";
+}
+
+impl Code {
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Unknown(name) => name,
+            known => known.into(),
+        }
+    }
+}
+
+impl fmt::Display for Code {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(self.name())
+    }
+}
+
+impl Serialize for Code {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name())
+    }
+}
+
+impl<'de> Deserialize<'de> for Code {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self::from(String::deserialize(deserializer)?.as_str()))
+    }
+}
 
 /// Something that did not stop the work, but that the user should know.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Warning {
     /// A stable name for the kind of warning.
-    #[schema(example = "out_of_range")]
-    pub code: String,
+    #[schema(value_type = String, example = "out_of_range")]
+    pub code: Code,
     /// The request field or the column concerned.
     pub field: Option<String>,
     pub message: String,
 }
 
 impl Warning {
-    pub fn new(code: &str, message: impl Into<String>) -> Self {
-        Self { code: code.into(), field: None, message: message.into() }
+    pub fn new(code: Code, message: impl Into<String>) -> Self {
+        Self { code, field: None, message: message.into() }
     }
 
-    pub fn field(code: &str, field: impl Into<String>, message: impl Into<String>) -> Self {
+    pub fn field(code: Code, field: impl Into<String>, message: impl Into<String>) -> Self {
         Self { field: Some(field.into()), ..Self::new(code, message) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Audience, Code, Warning};
+
+    const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/warnings.md");
+    const TABLE_START: &str = "| Code | For | Meaning |\n| --- | --- | --- |\n";
+
+    #[test]
+    fn the_manual_lists_every_warning() {
+        let row = |(code, meaning): &(Code, &str)| {
+            let audience = match code.audience() {
+                Audience::Uploader => "Uploader",
+                Audience::Analyst => "Analyst",
+                Audience::Clinician => "Clinician",
+            };
+            format!("| `{code}` | {audience} | {meaning} |\n")
+        };
+        let page = std::fs::read_to_string(PAGE).unwrap();
+        let (introduction, _) = page.split_once(TABLE_START).unwrap();
+        let expected =
+            format!("{introduction}{TABLE_START}{}", Code::MEANINGS.iter().map(row).collect::<String>());
+        if std::env::var_os("UPDATE_MANUAL").is_some() {
+            std::fs::write(PAGE, &expected).unwrap();
+        }
+        assert!(std::fs::read_to_string(PAGE).unwrap() == expected, "run UPDATE_MANUAL=1 cargo test manual");
+    }
+
+    #[test]
+    fn stored_codes_are_kept_whether_known_or_not() {
+        for (name, code) in
+            [("few_events", Code::FewEvents), ("from_later", Code::Unknown("from_later".into()))]
+        {
+            let stored = serde_json::json!({"code": name, "field": null, "message": "Take care."});
+            let warning: Warning = serde_json::from_value(stored.clone()).unwrap();
+            assert_eq!((&warning.code, serde_json::to_value(&warning).unwrap()), (&code, stored));
+        }
     }
 }

@@ -55,48 +55,77 @@ fn unseen_spread(trial: &Trial) -> f64 {
     trial.ceiling.or_else(of_two_values).unwrap_or(0.0) * 3.69 / 1.96
 }
 
+/// Means of the patients' doubly robust scores, with standard errors that allow for unseen events.
+struct Means<'a> {
+    scores: &'a Matrix,
+    /// The least standard error of each arm's mean.
+    floors: Vec<f64>,
+    sign: f64,
+}
+
+impl<'a> Means<'a> {
+    fn new(trial: &Trial, scores: &'a Matrix) -> Self {
+        let spread = unseen_spread(trial);
+        let floors = trial.arm_sizes().into_iter().map(|size| spread / size.max(1) as f64).collect();
+        Self { scores, floors, sign: trial.better.sign() }
+    }
+
+    fn of_arm(&self, arm: usize) -> Estimate {
+        Estimate::of_mean_with_floor(&self.scores.column(arm).to_vec(), self.floors[arm])
+    }
+
+    fn of_rule(&self, decisions: &[usize]) -> Estimate {
+        let terms: Vec<f64> = decisions.iter().enumerate().map(|(i, &arm)| self.scores[[i, arm]]).collect();
+        Estimate::of_mean_with_floor(&terms, mean(&pick(&self.floors, decisions)))
+    }
+
+    fn gain(&self, decisions: &[usize], single: usize) -> Estimate {
+        let advantage =
+            |(i, &arm): (usize, &usize)| self.sign * (self.scores[[i, arm]] - self.scores[[i, single]]);
+        let terms: Vec<f64> = decisions.iter().enumerate().map(advantage).collect();
+        let others = decisions.iter().filter(|arm| **arm != single);
+        let floor = others.map(|&arm| self.floors[arm].max(self.floors[single])).fold(0.0, f64::max);
+        Estimate::of_mean_with_floor(&terms, floor)
+    }
+}
+
+fn verdict(gain: Estimate, trial: &Trial) -> Verdict {
+    // The margin keeps rounding errors from counting as a gain.
+    if gain.lower > 1e-9 * standard_deviation(&trial.outcome) {
+        Verdict::PersonalizationHelps
+    } else {
+        Verdict::NoEvidence
+    }
+}
+
+fn share(decisions: &[usize], arm: usize) -> f64 {
+    decisions.iter().filter(|decision| **decision == arm).count() as f64 / decisions.len() as f64
+}
+
 impl Evaluation {
     /// `served` are the final rule's scores, and `listed` the arms in the order of the request.
     pub fn new(trial: &Trial, out_of_fold: &OutOfFold, served: &Matrix, listed: &[String]) -> Self {
-        let OutOfFold { decisions, ranks, doubly_robust: scores } = out_of_fold;
-        let sign = trial.better.sign();
-        let (spread, sizes) = (unseen_spread(trial), trial.arm_sizes());
-        let floors: Vec<f64> = sizes.iter().map(|size| spread / (*size).max(1) as f64).collect();
-        let arms: Vec<Estimate> = scores
-            .columns()
-            .into_iter()
-            .zip(&floors)
-            .map(|(column, floor)| Estimate::of_mean_with_floor(&column.to_vec(), *floor))
-            .collect();
-        let best = position_of_max(arms.iter().map(|arm| sign * arm.estimate));
-        let under_rule: Vec<f64> = decisions.iter().enumerate().map(|(i, &arm)| scores[[i, arm]]).collect();
-        let gains: Vec<f64> =
-            under_rule.iter().zip(scores.column(best)).map(|(rule, single)| sign * (rule - single)).collect();
-        let others = decisions.iter().filter(|arm| **arm != best);
-        let gain = Estimate::of_mean_with_floor(
-            &gains,
-            others.map(|&arm| floors[arm].max(floors[best])).fold(0.0, f64::max),
-        );
-        let value = Estimate::of_mean_with_floor(&under_rule, mean(&pick(&floors, decisions)));
+        let OutOfFold { decisions, ranks, doubly_robust } = out_of_fold;
+        let means = Means::new(trial, doubly_robust);
+        let arms: Vec<Estimate> = (0..trial.arms.len()).map(|arm| means.of_arm(arm)).collect();
+        let best = position_of_max(arms.iter().map(|arm| trial.better.sign() * arm.estimate));
+        let gain = means.gain(decisions, best);
         let possible =
             |estimate: Estimate| trial.ceiling.map_or(estimate, |ceiling| estimate.within(0.0, ceiling));
-        let share = |arm: usize| {
-            decisions.iter().filter(|decision| **decision == arm).count() as f64 / decisions.len() as f64
-        };
         Self {
-            value: possible(value),
+            value: possible(means.of_rule(decisions)),
             arms: trial.arms.iter().cloned().zip(arms.into_iter().map(possible)).collect(),
             best_single_arm: trial.arms[best].clone(),
             gain,
-            // The margin keeps rounding errors from counting as a gain.
-            verdict: if gain.lower > 1e-9 * standard_deviation(&trial.outcome) {
-                Verdict::PersonalizationHelps
-            } else {
-                Verdict::NoEvidence
-            },
-            share_recommended: trial.arms.iter().cloned().zip((0..).map(share)).collect(),
+            verdict: verdict(gain, trial),
+            share_recommended: trial
+                .arms
+                .iter()
+                .cloned()
+                .zip((0..).map(|arm| share(decisions, arm)))
+                .collect(),
             self_normalized_value: self_normalized_value(trial, decisions),
-            quintiles: quintiles(trial, scores, ranks, served, listed),
+            quintiles: quintiles(trial, doubly_robust, ranks, served, listed),
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::learn::control::Control;
 use crate::numeric::linalg::Rows;
 use crate::trial::spec::{Design, Propensity};
 use crate::trial::{Assembled, Trial};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// A probability is raised to this share of its arm's overall share: 0.02 with two equal arms.
 const CLIP: f64 = 0.04;
@@ -65,12 +65,12 @@ pub fn estimate_if_asked(
         return Err(Invalid::field("no_overlap", FIELD, message));
     }
     let assumption = "The propensities were estimated, so the results assume no unmeasured confounding: whatever affects both the arm and the outcome must be among the covariates.";
-    data.warnings.push(Warning::field("unmeasured_confounding", FIELD, assumption));
+    data.warnings.push(Warning::field(Code::UnmeasuredConfounding, FIELD, assumption));
     if n_clipped as f64 > 0.05 * patients {
         let message = format!(
             "For {n_clipped} patients some arm was almost never given. The results for patients like them rest on extrapolation."
         );
-        data.warnings.push(Warning::field("poor_overlap", FIELD, message));
+        data.warnings.push(Warning::field(Code::PoorOverlap, FIELD, message));
     }
     let by_arm: BTreeMap<String, f64> = trial
         .arms

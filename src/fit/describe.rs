@@ -8,6 +8,7 @@ use crate::learn::fitted::{Fitted, Selected, SolverReport};
 use crate::learn::spec::Method;
 use crate::model::figures::subject::Subject;
 use crate::model::{FORMAT_VERSION, Model, Summary};
+use crate::numeric::linalg::Matrix;
 use crate::numeric::linalg::Rows;
 use crate::numeric::solvers::problem::Stop;
 use crate::numeric::stats::{random, shuffled};
@@ -15,98 +16,98 @@ use crate::rule::decisions;
 use crate::rule::importance::main_covariates;
 use crate::rule::support::Support;
 use crate::trial::Assembled;
-use crate::warning::Warning;
+use crate::trial::covariate::Covariate;
+use crate::warning::{Code, Warning};
 
 /// A rule is described on a sample of at most this many patients.
 const DESCRIBED_PATIENTS: usize = 20_000;
 
-impl Plan {
-    pub(super) fn describe(
-        self,
-        fitted: Fitted,
-        out_of_fold: Option<&OutOfFold>,
-        data_sha256: &str,
-    ) -> Model {
-        let Assembled { trial, listed_arms, left_out, fingerprints, mut warnings, .. } = self.data;
-        let Fitted { mut rule, own_influence, selected, tuning, solver } = fitted;
-        let mut sample = shuffled(trial.patients(), &mut random(self.request.seed, "description"));
-        sample.truncate(DESCRIBED_PATIENTS);
-        let patients = trial.values.pick_rows(&sample);
-        rule.support = Some(Support::learn(&rule.encoding.encode(&patients)));
-        rule.typical = trial
-            .covariates
-            .iter()
-            .zip(patients.columns())
-            .map(|(covariate, values)| covariate.typical(values.iter().copied()))
-            .collect();
-        let mut scores = rule.scores(&patients);
-        let decisions = decisions(&scores, rule.arms.len());
-        let is_constant = decisions.iter().all(|arm| *arm == decisions[0]);
-        warnings.extend(is_constant.then(|| constant_rule(&rule.arms[decisions[0]], solver)));
-        if !solver.converged {
-            warnings.push(Warning::new(
-                "not_converged",
-                "The solver stopped short of the optimum. Use a larger lambda, or standardize.",
-            ));
-        }
-        if let Some(influence) = own_influence {
-            scores -= &influence.pick_rows(&sample);
-        }
-        let mut evaluation =
-            out_of_fold.map(|out_of_fold| Evaluation::new(&trial, out_of_fold, &scores, &listed_arms));
-        // The folds' rules may have gained, but the one that is served cannot.
-        evaluation
-            .iter_mut()
-            .filter(|_| is_constant)
-            .for_each(|evaluation| evaluation.verdict = Verdict::NoEvidence);
-        if let Some(evaluation) =
-            evaluation.as_ref().filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)
-        {
-            let message = format!(
-                "There is no evidence that this rule does better than giving everyone arm {}.",
-                quoted(&evaluation.best_single_arm)
-            );
-            warnings.push(Warning::new("no_evidence", message));
-        }
-        let importance = rule.importance(&patients, &trial.covariates);
-        let main = main_covariates(&importance);
-        let important: Vec<usize> = main
-            .iter()
-            .filter_map(|name| trial.covariates.iter().position(|covariate| covariate.name == *name))
-            .collect();
-        let figures = Subject {
-            rule: &rule,
-            covariates: &trial.covariates,
-            listed: &listed_arms,
-            patients: &patients,
-            decisions: &decisions,
-            important: &important,
-        }
-        .figures();
-        let method = self.request.learner.clone().unwrap_or_default().method();
-        let summary = Summary {
-            method,
-            approximate: method == Method::Auto || selected.landmarks.is_some(),
-            request: self.request,
-            data_sha256: data_sha256.into(),
-            fingerprints,
-            owlrx_version: env!("CARGO_PKG_VERSION").into(),
-            arms: listed_arms,
-            n_used: trial.patients(),
-            n_by_arm: trial.arms.iter().cloned().zip(trial.arm_sizes()).collect(),
-            left_out,
-            selected: Selected { covariates: main, terms: rule.kernel_terms(&trial.covariates), ..selected },
-            covariates: trial.covariates,
-            importance,
-            propensity: self.propensity,
-            evaluation,
-            tuning,
-            solver,
-            figures,
-            warnings,
-        };
-        Model { format_version: FORMAT_VERSION, summary, rule }
+pub fn describe(plan: Plan, fitted: Fitted, out_of_fold: Option<&OutOfFold>, data_sha256: &str) -> Model {
+    let Plan { request, data, propensity, .. } = plan;
+    let Assembled { trial, listed_arms, left_out, fingerprints, mut warnings, .. } = data;
+    let Fitted { mut rule, own_influence, selected, tuning, solver } = fitted;
+
+    let mut sample = shuffled(trial.patients(), &mut random(request.seed, "description"));
+    sample.truncate(DESCRIBED_PATIENTS);
+    let patients = trial.values.pick_rows(&sample);
+    rule.support = Some(Support::learn(&rule.encoding.encode(&patients)));
+    rule.typical = typical_patient(&patients, &trial.covariates);
+
+    let mut scores = rule.scores(&patients);
+    let decisions = decisions(&scores, rule.arms.len());
+    let is_constant = decisions.iter().all(|arm| *arm == decisions[0]);
+    if let Some(influence) = own_influence {
+        scores -= &influence.pick_rows(&sample);
     }
+    let mut evaluation =
+        out_of_fold.map(|out_of_fold| Evaluation::new(&trial, out_of_fold, &scores, &listed_arms));
+    if is_constant {
+        warnings.push(constant_rule(&rule.arms[decisions[0]], solver));
+    }
+    // The folds' rules may have gained, but the one that is served cannot.
+    if is_constant && let Some(evaluation) = &mut evaluation {
+        evaluation.verdict = Verdict::NoEvidence;
+    }
+    warnings.extend(not_converged(solver));
+    warnings.extend(evaluation.as_ref().and_then(no_evidence));
+
+    let importance = rule.importance(&patients, &trial.covariates);
+    let main = main_covariates(&importance);
+    let subject = Subject {
+        rule: &rule,
+        covariates: &trial.covariates,
+        listed: &listed_arms,
+        patients: &patients,
+        decisions: &decisions,
+        important: &places(&main, &trial.covariates),
+    };
+    let figures = subject.figures();
+
+    let method = request.learner.clone().unwrap_or_default().method();
+    let summary = Summary {
+        method,
+        approximate: method == Method::Auto || selected.landmarks.is_some(),
+        request,
+        data_sha256: data_sha256.into(),
+        fingerprints,
+        owlrx_version: env!("CARGO_PKG_VERSION").into(),
+        arms: listed_arms,
+        n_used: trial.patients(),
+        n_by_arm: trial.arms.iter().cloned().zip(trial.arm_sizes()).collect(),
+        left_out,
+        selected: Selected { covariates: main, terms: rule.kernel_terms(&trial.covariates), ..selected },
+        covariates: trial.covariates,
+        importance,
+        propensity,
+        evaluation,
+        tuning,
+        solver,
+        figures,
+        warnings,
+    };
+    Model { format_version: FORMAT_VERSION, summary, rule }
+}
+
+fn typical_patient(patients: &Matrix, covariates: &[Covariate]) -> Vec<f64> {
+    let columns = covariates.iter().zip(patients.columns());
+    columns.map(|(covariate, values)| covariate.typical(values.iter().copied())).collect()
+}
+
+fn places(names: &[String], covariates: &[Covariate]) -> Vec<usize> {
+    names.iter().filter_map(|name| covariates.iter().position(|covariate| covariate.name == *name)).collect()
+}
+
+fn not_converged(solver: SolverReport) -> Option<Warning> {
+    let message = "The solver stopped short of the optimum. Use a larger lambda, or standardize.";
+    (!solver.converged).then(|| Warning::new(Code::NotConverged, message))
+}
+
+fn no_evidence(evaluation: &Evaluation) -> Option<Warning> {
+    let message = format!(
+        "There is no evidence that this rule does better than giving everyone arm {}.",
+        quoted(&evaluation.best_single_arm)
+    );
+    (evaluation.verdict == Verdict::NoEvidence).then(|| Warning::new(Code::NoEvidence, message))
 }
 
 fn constant_rule(arm: &str, solver: SolverReport) -> Warning {
@@ -118,7 +119,7 @@ fn constant_rule(arm: &str, solver: SolverReport) -> Warning {
         _ => "",
     };
     Warning::new(
-        "constant_rule",
+        Code::ConstantRule,
         format!(
             "The rule gives arm {} to everyone in the trial, so it does no better than that one arm.{reason}",
             quoted(arm)

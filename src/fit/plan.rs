@@ -8,8 +8,9 @@ use crate::learn::paper::tuning::{HeldOut, Tuner};
 use crate::learn::spec::{LearnerSpec, Method};
 use crate::model::request::FitRequest;
 use crate::table::Table;
+use crate::trial::Trial;
 use crate::trial::{Assembled, assemble, assemble_like};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 const DEFAULT_FOLDS: usize = 5;
 const MOST_FOLDS: usize = 20;
@@ -24,36 +25,54 @@ pub struct Plan {
 impl Plan {
     /// Finds every fault that can be known without fitting.
     pub fn new(request: FitRequest, table: &Table, tuning_table: Option<&Table>) -> Result<Self, Invalid> {
-        let spec = request.learner.clone().unwrap_or_default();
-        let grid = (spec.method() != Method::Auto).then(|| Grid::new(&spec, spec.method())).transpose()?;
-        if grid.is_none() && (LearnerSpec { method: None, ..spec }) != LearnerSpec::default() {
-            return Err(Invalid::field(
-                "invalid_setting",
-                "learner",
-                "auto has no settings. Remove them, or choose the method rwl.",
-            ));
-        }
+        let grid = checked_grid(request.learner.clone().unwrap_or_default())?;
         let mut data = assemble(table, request.design())?;
         let learner = match grid {
-            None => {
-                let unused =
-                    Warning::field("tuning_ignored", "tuning", "auto tunes itself, so tuning was not used.");
-                data.warnings.extend(request.tuning.is_some().then_some(unused));
-                Learner::Auto
-            }
-            Some(grid) => {
-                let grid = grid.for_patients(data.trial.largest_pair(), data.trial.covariates.len());
-                check_rewards(&grid, &data)?;
-                data.warnings.extend(grid.warnings());
-                let held_out = held_out(&request, &mut data, tuning_table, grid.size() > 1)?;
-                let criterion =
-                    request.tuning.as_ref().and_then(|tuning| tuning.criterion).unwrap_or_default();
-                Learner::Tuned(Tuner { grid, held_out, criterion })
-            }
+            Some(grid) => Learner::Tuned(tuner(grid, &request, &mut data, tuning_table)?),
+            None => Learner::Auto,
         };
+        if matches!(learner, Learner::Auto) && request.tuning.is_some() {
+            let message = "auto tunes itself, so tuning was not used.";
+            data.warnings.push(Warning::field(Code::TuningIgnored, "tuning", message));
+        }
         let propensity = estimate_if_asked(&mut data, request.design())?;
         Ok(Self { request, data, learner, propensity })
     }
+}
+
+/// `None` for `auto`, which has no settings.
+fn checked_grid(spec: LearnerSpec) -> Result<Option<Grid>, Invalid> {
+    if spec.method() != Method::Auto {
+        return Grid::new(&spec, spec.method()).map(Some);
+    }
+    if (LearnerSpec { method: None, ..spec }) != LearnerSpec::default() {
+        return Err(bad_setting("learner", "auto has no settings. Remove them, or choose the method rwl."));
+    }
+    Ok(None)
+}
+
+fn bad_setting(field: &str, message: impl Into<String>) -> Invalid {
+    Invalid::field("invalid_setting", field, message)
+}
+
+fn tuner(
+    grid: Grid,
+    request: &FitRequest,
+    data: &mut Assembled,
+    tuning_table: Option<&Table>,
+) -> Result<Tuner, Invalid> {
+    let grid = grid.for_patients(data.trial.largest_pair(), data.trial.covariates.len());
+    check_rewards(&grid, data)?;
+    data.warnings.extend(grid.warnings());
+    let spec = request.tuning.clone().unwrap_or_default();
+    let held_out = match (tuning_table, spec.folds) {
+        (Some(_), Some(_)) => {
+            return Err(bad_setting("tuning", "tuning has both folds and dataset_id. Give one of them."));
+        }
+        (Some(table), None) => tuning_dataset(table, request, data)?,
+        (None, folds) => tuning_folds(folds.unwrap_or(DEFAULT_FOLDS), &data.trial, grid.size() > 1)?,
+    };
+    Ok(Tuner { grid, held_out, criterion: spec.criterion.unwrap_or_default() })
 }
 
 fn check_rewards(grid: &Grid, data: &Assembled) -> Result<(), Invalid> {
@@ -72,49 +91,43 @@ fn check_rewards(grid: &Grid, data: &Assembled) -> Result<(), Invalid> {
     }
 }
 
-fn held_out(
-    request: &FitRequest,
-    data: &mut Assembled,
-    tuning_table: Option<&Table>,
-    is_tuned: bool,
-) -> Result<HeldOut, Invalid> {
-    let fault = |field: &str, message: String| Err(Invalid::field("invalid_setting", field, message));
-    let folds = request.tuning.as_ref().and_then(|tuning| tuning.folds);
-    if let Some(table) = tuning_table {
-        if folds.is_some() {
-            return fault("tuning", "tuning has both folds and dataset_id. Give one of them.".into());
-        }
-        let in_tuning = |message: &mut String| message.insert_str(0, "In the tuning dataset: ");
-        let mut tuning = assemble_like(table, request.design(), &data.trial.arms, &data.trial.covariates)
-            .and_then(|mut tuning| estimate_if_asked(&mut tuning, request.design()).map(|_| tuning))
-            .map_err(|mut invalid| {
-                invalid.faults.iter_mut().for_each(|fault| in_tuning(&mut fault.message));
-                invalid.in_field("tuning.dataset_id")
-            })?;
-        if tuning.fingerprints == data.fingerprints {
-            return fault("tuning.dataset_id", "The tuning dataset holds the training patients, which would choose the most overfitted rule. Use other patients, or folds.".into());
-        }
-        if data.fingerprints.iter().any(|training| tuning.patients.overlap(training)) {
-            let message = "Some of the tuning patients are also training patients, which favours overfitted rules and flatters the evaluation. Use other patients, or folds.";
-            data.warnings.push(Warning::field("training_data", "tuning.dataset_id", message));
-        }
-        tuning.warnings.iter_mut().for_each(|warning| in_tuning(&mut warning.message));
-        data.warnings.extend(tuning.warnings);
-        data.fingerprints.extend(tuning.fingerprints);
-        return Ok(HeldOut::Dataset(Box::new(tuning.trial)));
+fn tuning_dataset(table: &Table, request: &FitRequest, data: &mut Assembled) -> Result<HeldOut, Invalid> {
+    const FIELD: &str = "tuning.dataset_id";
+    const PREFIX: &str = "In the tuning dataset: ";
+    let in_tuning = |mut invalid: Invalid| {
+        invalid.faults.iter_mut().for_each(|fault| fault.message.insert_str(0, PREFIX));
+        invalid.in_field(FIELD)
+    };
+    let design = request.design();
+    let mut tuning =
+        assemble_like(table, design, &data.trial.arms, &data.trial.covariates).map_err(in_tuning)?;
+    estimate_if_asked(&mut tuning, design).map_err(in_tuning)?;
+    if tuning.fingerprints == data.fingerprints {
+        let message = "The tuning dataset holds the training patients, which would choose the most overfitted rule. Use other patients, or folds.";
+        return Err(bad_setting(FIELD, message));
     }
-    let folds = folds.unwrap_or(DEFAULT_FOLDS);
+    if data.fingerprints.iter().any(|training| tuning.patients.overlap(training)) {
+        let message = "Some of the tuning patients are also training patients, which favours overfitted rules and flatters the evaluation. Use other patients, or folds.";
+        data.warnings.push(Warning::field(Code::TrainingData, FIELD, message));
+    }
+    for mut warning in tuning.warnings {
+        warning.message.insert_str(0, PREFIX);
+        data.warnings.push(warning);
+    }
+    data.fingerprints.extend(tuning.fingerprints);
+    Ok(HeldOut::Dataset(Box::new(tuning.trial)))
+}
+
+fn tuning_folds(folds: usize, trial: &Trial, is_tuned: bool) -> Result<HeldOut, Invalid> {
     if !(2..=MOST_FOLDS).contains(&folds) {
-        return fault(
-            "tuning.folds",
-            format!("tuning.folds is {folds}, but must be between 2 and {MOST_FOLDS}."),
-        );
+        let message = format!("tuning.folds is {folds}, but must be between 2 and {MOST_FOLDS}.");
+        return Err(bad_setting("tuning.folds", message));
     }
-    match data.trial.arms.iter().zip(data.trial.arm_sizes()).find(|(_, size)| is_tuned && *size < folds) {
-        Some((arm, size)) => fault(
-            "tuning.folds",
-            format!("Arm {} has too few patients, {size}, for {folds} folds. Use fewer folds.", quoted(arm)),
-        ),
-        None => Ok(HeldOut::Folds(folds)),
+    let too_small = trial.arms.iter().zip(trial.arm_sizes()).find(|(_, size)| *size < folds);
+    if is_tuned && let Some((arm, size)) = too_small {
+        let message =
+            format!("Arm {} has too few patients, {size}, for {folds} folds. Use fewer folds.", quoted(arm));
+        return Err(bad_setting("tuning.folds", message));
     }
+    Ok(HeldOut::Folds(folds))
 }

@@ -1,5 +1,6 @@
 //! Carrying out a plan.
 
+use super::describe::describe;
 use super::plan::Plan;
 use crate::evaluate::cross_fitting::cross_validate;
 use crate::learn::control::Control;
@@ -14,12 +15,12 @@ impl Plan {
         control.expect(steps + if self.request.evaluate { CROSS_FITTING_FOLDS * (steps + 1) } else { 0 });
         control.enter("fitting");
         let fitted = self.learner.fit(trial, seed, control)?;
-        let evaluate = || {
+        let mut out_of_fold = None;
+        if self.request.evaluate {
             control.enter("evaluating");
-            cross_validate(&self.learner, trial, seed, control)
-        };
-        let out_of_fold = self.request.evaluate.then(evaluate).transpose()?;
+            out_of_fold = Some(cross_validate(&self.learner, trial, seed, control)?);
+        }
         control.enter("describing");
-        Ok(self.describe(fitted, out_of_fold.as_ref(), data_sha256))
+        Ok(describe(self, fitted, out_of_fold.as_ref(), data_sha256))
     }
 }

@@ -15,7 +15,7 @@ use crate::rule::decisions;
 use crate::table::Table;
 use crate::trial::spec::Design;
 use crate::trial::{Assembled, LeftOut, assemble_like};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Validation {
@@ -50,7 +50,7 @@ impl Model {
         if data_sha256 == summary.data_sha256
             || summary.fingerprints.iter().any(|seen| patients.overlap(seen))
         {
-            warnings.push(Warning::new("training_data", "The rule was fitted or tuned on these patients or some of them, so this value is too good. Use the model's own evaluation, or other patients."));
+            warnings.push(Warning::new(Code::TrainingData, "The rule was fitted or tuned on these patients or some of them, so this value is too good. Use the model's own evaluation, or other patients."));
         }
         let scores = self.rule.scores(&trial.values);
         Ok(doubly_robust(&trial, seed, control).map(|doubly_robust| {

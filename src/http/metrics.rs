@@ -6,6 +6,7 @@ use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 use uuid::Uuid;
 
 use crate::model::recommend::Recommendation;
+use crate::warning::Code;
 
 const LATENCY_BUCKETS: [f64; 12] =
     [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.0, 10.0, 60.0];
@@ -43,7 +44,7 @@ impl ModelCounters {
             .iter()
             .filter(|(arm, _)| *arm == recommendation.treatment)
             .for_each(|(_, counter)| counter.increment(1));
-        if recommendation.warnings.iter().any(|warning| warning.code == "out_of_range") {
+        if recommendation.warnings.iter().any(|warning| warning.code == Code::OutOfRange) {
             self.out_of_range.increment(1);
         }
     }

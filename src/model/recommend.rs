@@ -13,10 +13,7 @@ use crate::table::names::find_label;
 use crate::table::record::Record;
 use crate::trial::patient::Patient;
 use crate::trial::spec::Label;
-use crate::warning::Warning;
-
-/// The model's warnings that whoever acts on a recommendation must see too.
-const PASSED_ON: [&str; 4] = ["constant_rule", "not_converged", "few_events", "repeated_patients"];
+use crate::warning::{Audience, Code, Warning};
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct Recommendation {
@@ -84,57 +81,70 @@ impl Model {
             quoted(&self.rule.arms[ranking[best]]),
             if ranking.len() < self.rule.arms.len() { " among those not excluded" } else { "" }
         );
-        Some(Warning::new("no_evidence", message))
+        Some(Warning::new(Code::NoEvidence, message))
+    }
+
+    /// The doubts about the trial that whoever acts must see. That of `no_evidence` depends on the answer.
+    fn doubts(&self) -> impl Iterator<Item = Warning> {
+        let is_passed_on = |warning: &&Warning| {
+            warning.code.audience() == Audience::Clinician && warning.code != Code::NoEvidence
+        };
+        self.summary.warnings.iter().filter(is_passed_on).cloned()
+    }
+
+    /// A score for each pair of arms.
+    fn scores(&self, values: &[f64], warnings: &mut Vec<Warning>) -> Result<Vec<f64>, Invalid> {
+        let rule = &self.rule;
+        let mut scores = vec![0.0; rule.contrasts.len()];
+        let mut workspace = rule.workspace();
+        rule.score_into(values, &mut workspace, &mut scores);
+        if !scores.iter().all(|score| score.is_finite()) {
+            let message = "The values are too far from the trial's to be scored. Check their units.";
+            return Err(Invalid::field("invalid_covariate", "covariates", message));
+        }
+        let (x, scratch) = workspace.split_at_mut(rule.encoding.features.len());
+        if rule.support.as_ref().is_some_and(|support| support.is_unusual(x, scratch)) {
+            let message =
+                "This patient is unlike nearly everyone in the trial, so the rule has little to go on.";
+            warnings.push(Warning::new(Code::UnlikeTrial, message));
+        }
+        Ok(scores)
+    }
+
+    /// Of the first arm in `ranking` over the second.
+    fn benefit(&self, scores: &[f64], ranking: &[usize]) -> Option<Benefit> {
+        let evaluation = self.summary.evaluation.as_ref()?;
+        let [arm, next, ..] = *ranking else { return None };
+        let arms = &self.rule.arms;
+        benefit(&evaluation.quintiles, &arms[arm], &arms[next], preference(scores, arm, next))
     }
 
     pub fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
         let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
-        let (rule, evaluation) = (&self.rule, self.summary.evaluation.as_ref());
-        let (mut scores, mut workspace) = (vec![0.0; rule.contrasts.len()], rule.workspace());
-        rule.score_into(&values, &mut workspace, &mut scores);
-        if !scores.iter().all(|score| score.is_finite()) {
-            return Err(Invalid::field(
-                "invalid_covariate",
-                "covariates",
-                "The values are too far from the trial's to be scored. Check their units.",
-            ));
-        }
-        let (x, scratch) = workspace.split_at_mut(rule.encoding.features.len());
-        if rule.support.as_ref().is_some_and(|support| support.is_unusual(x, scratch)) {
-            warnings.push(Warning::new(
-                "unlike_trial",
-                "This patient is unlike nearly everyone in the trial, so the rule has little to go on.",
-            ));
-        }
-        warnings.extend(
-            self.summary
-                .warnings
-                .iter()
-                .filter(|warning| PASSED_ON.contains(&warning.code.as_str()))
-                .cloned(),
-        );
+        let scores = self.scores(&values, &mut warnings)?;
         let ranking = ranking(&scores, self.allowed_arms(exclude)?);
-        let treatment = &rule.arms[ranking[0]];
+        let benefit = self.benefit(&scores, &ranking);
+        warnings.extend(self.doubts());
         warnings.extend(self.no_evidence_warning(&ranking));
-        let benefit = evaluation.zip(ranking.get(1)).and_then(|(evaluation, &next)| {
-            benefit(&evaluation.quintiles, treatment, &rule.arms[next], preference(&scores, ranking[0], next))
-        });
-        if let Some(next) =
-            ranking.get(1).filter(|_| benefit.as_ref().is_some_and(|benefit| benefit.effect.upper < 0.0))
-        {
-            let message = format!(
-                "Among the trial's patients with a similar score, arm {} did clearly better than the recommended one.",
-                quoted(&rule.arms[*next])
-            );
-            warnings.push(Warning::new("negative_benefit", message));
-        }
+        warnings.extend(benefit.as_ref().and_then(negative_benefit_warning));
         Ok(Recommendation {
-            treatment: treatment.clone(),
+            treatment: self.rule.arms[ranking[0]].clone(),
             score: self.scored_arms(&ranking).map_or(0.0, |(arm, other)| preference(&scores, arm, other)),
-            ranking: ranking.iter().map(|&arm| rule.arms[arm].clone()).collect(),
-            verdict: evaluation.map(|evaluation| evaluation.verdict),
+            ranking: ranking.iter().map(|&arm| self.rule.arms[arm].clone()).collect(),
+            verdict: self.summary.evaluation.as_ref().map(|evaluation| evaluation.verdict),
             benefit,
             warnings,
         })
     }
+}
+
+fn negative_benefit_warning(benefit: &Benefit) -> Option<Warning> {
+    if benefit.effect.upper >= 0.0 {
+        return None;
+    }
+    let message = format!(
+        "Among the trial's patients with a similar score, arm {} did clearly better than the recommended one.",
+        quoted(&benefit.versus)
+    );
+    Some(Warning::new(Code::NegativeBenefit, message))
 }

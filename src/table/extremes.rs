@@ -1,7 +1,7 @@
 //! Values that stand far from the rest of their column.
 
 use crate::invalid::quoted;
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// The least and the greatest value, each with its distance from all the others, in units of their range.
 fn extremes(values: &[f64]) -> [(f64, f64); 2] {
@@ -29,7 +29,7 @@ fn code_among(name: &str, extremes: [(f64, f64); 2]) -> Option<Warning> {
         "{} holds {code}, far from its other values. If that means missing, upload the file again with ?missing={code}.",
         quoted(name)
     );
-    Some(Warning::field("suspect_code", name, message))
+    Some(Warning::field(Code::SuspectCode, name, message))
 }
 
 /// A suspect code, or else a value so far off that it may be a slip. `rows` are the values' rows, from 0.
@@ -42,6 +42,6 @@ pub fn far_off_warning(name: &str, values: &[f64], rows: &[usize]) -> Option<War
             "{} is {value} in row {row}, far from all its other values. If that is a slip, correct it: one such value can hide a real gain.",
             quoted(name)
         );
-        Some(Warning::field("far_off_value", name, message))
+        Some(Warning::field(Code::FarOffValue, name, message))
     })
 }

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use super::options::{Detected, Limits, ReadOptions};
 use crate::invalid::{Invalid, listed, quoted};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// What the readers are told, and what they find.
 pub struct Reader<'a> {
@@ -74,7 +74,7 @@ impl<'a> Reader<'a> {
         if self.options.sheet.is_none() && self.detected.sheets.len() > 1 {
             let (name, all) = (quoted(name), listed(&self.detected.sheets));
             self.warnings.push(Warning::field(
-                "sheet_guessed",
+                Code::SheetGuessed,
                 "sheet",
                 format!("Read {name}, out of {all}. Choose another with ?sheet=."),
             ));

@@ -16,7 +16,7 @@ use crate::numeric::linalg::build_rows;
 use crate::numeric::stats::{mean, pick};
 use crate::table::extremes::far_off_warning;
 use crate::table::{Column, Table, find_column};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// The rows that were not used, by reason.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -69,7 +69,7 @@ pub fn assemble(table: &Table, design: Design<'_>) -> Result<Assembled, Invalid>
                     "{} has one value or none among these patients, so it was dropped.",
                     quoted(&covariate.name)
                 );
-                warnings.push(Warning::field("constant_covariate", covariate.name, message));
+                warnings.push(Warning::field(Code::ConstantCovariate, covariate.name, message));
             }
             Ok((covariate, column)) => {
                 warnings.extend(covariate.imputation_warning(column.len()));
@@ -125,7 +125,7 @@ pub fn assemble_like(
             usable.left_out.unseen_level,
             listed(names)
         );
-        warnings.push(Warning::new("unseen_level", message));
+        warnings.push(Warning::new(Code::UnseenLevel, message));
     }
     (usable.rows, usable.arm, usable.outcome) =
         (pick(&usable.rows, &known), pick(&usable.arm, &known), pick(&usable.outcome, &known));
@@ -295,6 +295,6 @@ impl LeftOut {
             "Rows were left out: {}. If they differ from the rest, the results may be biased.",
             parts.join(", ")
         );
-        (!parts.is_empty()).then(|| Warning::new("rows_left_out", message))
+        (!parts.is_empty()).then(|| Warning::new(Code::RowsLeftOut, message))
     }
 }

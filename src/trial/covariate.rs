@@ -10,7 +10,7 @@ use crate::numeric::stats::{position_of_max, quantile, sorted};
 use crate::table::column::{Column, Values};
 use crate::table::names::find_label;
 use crate::table::profile::few_distinct;
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -100,7 +100,7 @@ impl Covariate {
             quoted(&self.name),
             self.missing
         );
-        (self.missing > 0).then(|| Warning::field("covariate_imputed", &self.name, message))
+        (self.missing > 0).then(|| Warning::field(Code::CovariateImputed, &self.name, message))
     }
 
     pub fn setting(&self, value: f64) -> Setting {

@@ -4,7 +4,7 @@ use sha2::{Digest, Sha256};
 
 use super::Trial;
 use crate::numeric::linalg::Rows;
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// A fingerprint keeps this many patients' hashes, the smallest, which makes them a random sample.
 const SAMPLED: usize = 64;
@@ -75,6 +75,6 @@ impl Patients {
         let message = format!(
             "{count} of {n} rows repeat another in arm, outcome and every covariate. If they are the same patients, the intervals and the verdict are too good: keep one row for each patient."
         );
-        (count > 2 * self.chance_repeats + 2 + n / 50).then(|| Warning::new("repeated_patients", message))
+        (count > 2 * self.chance_repeats + 2 + n / 50).then(|| Warning::new(Code::RepeatedPatients, message))
     }
 }

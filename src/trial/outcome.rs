@@ -6,7 +6,7 @@ use super::spec::{Label, Outcome};
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Table;
 use crate::table::names::find_label;
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// Fewer events than this, in an arm or for each two covariates, can hardly support a rule.
 const FEWEST_EVENTS: usize = 10;
@@ -104,7 +104,7 @@ fn indicator(
     if labels.levels.len() > 2 {
         let others = labels.levels.iter().filter(|level| **level != labels.levels[event]);
         warnings.push(Warning::field(
-            "several_non_events",
+            Code::SeveralNonEvents,
             field,
             format!("In {}, all of {} count as no event.", quoted(name), listed(others)),
         ));
@@ -128,5 +128,5 @@ pub fn few_events(trial: &Trial, is_event: impl Fn(usize) -> bool) -> Option<War
         trial.covariates.len(),
         by_arm.join(", ")
     );
-    is_few.then(|| Warning::field("few_events", "outcome", message))
+    is_few.then(|| Warning::field(Code::FewEvents, "outcome", message))
 }

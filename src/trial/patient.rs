@@ -5,7 +5,7 @@ use super::numbers::LARGEST;
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::names::{find_label, find_name, is_missing, nearest, plain_number, trimmed};
 use crate::table::record::{Field, Record};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 pub struct Patient {
     /// In the order of the covariates: numbers, the indexes of levels, and NaN where missing.
@@ -44,7 +44,7 @@ impl Patient {
         }
         if let Some(first) = extra.first() {
             let message = format!("The model does not use {}, so that was ignored.", listed(&extra));
-            patient.warnings.push(Warning::field("ignored_covariate", *first, message));
+            patient.warnings.push(Warning::field(Code::IgnoredCovariate, *first, message));
         }
         Ok(patient)
     }
@@ -136,7 +136,7 @@ fn caution(value: f64, covariate: &Covariate) -> Option<Warning> {
     let name = &covariate.name;
     if value.is_nan() {
         return Some(Warning::field(
-            "imputed",
+            Code::Imputed,
             name,
             format!("{} is unknown, so it was imputed from the trial's patients.", quoted(name)),
         ));
@@ -149,5 +149,5 @@ fn caution(value: f64, covariate: &Covariate) -> Option<Warning> {
     } else {
         return None;
     };
-    Some(Warning::field("out_of_range", name, message))
+    Some(Warning::field(Code::OutOfRange, name, message))
 }

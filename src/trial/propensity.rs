@@ -8,7 +8,7 @@ use super::spec::Propensity;
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Table;
 use crate::table::names::find_label;
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// One patient with a smaller propensity would outweigh a million.
 const SMALLEST: f64 = 1e-6;
@@ -36,7 +36,8 @@ pub fn read(
         }
     };
     warnings.extend(
-        mismatch(&propensity, arms, arm).map(|message| Warning::field("propensity_mismatch", field, message)),
+        mismatch(&propensity, arms, arm)
+            .map(|message| Warning::field(Code::PropensityMismatch, field, message)),
     );
     Ok(propensity)
 }

@@ -7,7 +7,7 @@
 
 use super::Trial;
 use crate::invalid::{Invalid, quoted};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// No patient stands for more than fifty.
 const LEAST_UNCENSORED: f64 = 0.02;
@@ -92,14 +92,14 @@ pub fn restrict(
         return Err(Invalid::field("horizon_too_long", "outcome.survival.horizon", message));
     }
     let assumption = "The estimates assume that, within each arm, censoring is independent of survival and of the covariates.";
-    warnings.push(Warning::field("censoring_assumption", "outcome.survival", assumption));
+    warnings.push(Warning::field(Code::CensoringAssumption, "outcome.survival", assumption));
     for (patients, arm) in whole.into_iter().zip(&trial.arms) {
         if Curves::new(patients, horizon).uncensored.last().is_some_and(|share| *share < 0.1) {
             let message = format!(
                 "In arm {}, under 10% would still be followed at the horizon, so a few patients stand for many. A shorter horizon is safer.",
                 quoted(arm)
             );
-            warnings.push(Warning::field("heavy_censoring", "outcome.survival.horizon", message));
+            warnings.push(Warning::field(Code::HeavyCensoring, "outcome.survival.horizon", message));
         }
     }
     let mut values = vec![0.0; times.len()];

@@ -112,7 +112,7 @@ impl<'a> Desk<'a> {
                 warning_codes: &recommendation
                     .warnings
                     .iter()
-                    .map(|warning| warning.code.as_str())
+                    .map(|warning| warning.code.name())
                     .collect::<Vec<_>>()
                     .join(" "),
                 reference: answer.reference.as_deref(),

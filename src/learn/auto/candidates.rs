@@ -146,7 +146,9 @@ pub fn average(kinds: &[Kind], candidates: &[Candidate], feature_count: usize) -
                 (candidate.weight * kept.amplitude.sqrt(), 1.0 / (1.0 + (-kept.log_odds - 0.5).exp()));
             scorer.intercept += scale * (1.0 - belief) * dot(own, &kept.means);
             let place = sums.iter().position(|(term, _)| Arc::ptr_eq(term, &kept.term)).unwrap_or(sums.len());
-            sums.extend((place == sums.len()).then(|| (&kept.term, vec![0.0; own.len()])));
+            if place == sums.len() {
+                sums.push((&kept.term, vec![0.0; own.len()]));
+            }
             add_scaled(&mut sums[place].1, scale * belief, own);
         }
     }

@@ -36,56 +36,58 @@ fn standardized(values: &[f64]) -> Vec<f64> {
 impl PairFit {
     pub fn new(pair: &Pair, encoding: &Encoding, seed: u64, control: &Control) -> Result<Self, Cancelled> {
         let effort = control.effort(TOLERANCE);
-        let (reward, arm, capper) =
-            (standardized(&pair.reward), pair.centred_arm(), Capper::new(&pair.reward));
+        let reward = standardized(&pair.reward);
+        let arm = pair.centred_arm();
+        let capper = Capper::new(&pair.reward);
         let searched = sample(reward.len(), SEARCHED_PATIENTS, &mut random(seed, "searched patients"));
         let features = Features::new(pair.x.pick_rows(&searched), encoding, seed);
+
         let (main, mut effect) =
             take_turns(&features, &pick(&reward, &searched), pick(&arm, &searched), capper, control)?;
         let kinds = kinds::kinds(&features, &mut effect)?;
         control.step();
 
-        // Patients inside the search are each left out of their own prediction; the others never were in it.
-        let is_sampled = searched.len() < reward.len();
-        let predict = |search: &Search<'_>, multiplier: &dyn Fn(usize) -> f64| {
-            let mut all = if is_sampled { search.scorer().scores(&pair.x) } else { vec![0.0; reward.len()] };
-            all.iter_mut().enumerate().for_each(|(patient, value)| *value *= multiplier(patient));
-            searched.iter().zip(search.left_out()).for_each(|(&patient, value)| all[patient] = value);
-            all
-        };
-        let residuals = minus(&reward, &predict(&main, &|_| 1.0));
-        let capped = capper.outcomes(&residuals, &predict(&effect, &|patient| arm[patient]));
-        drop((main, effect));
-
+        let residuals = minus(&reward, &unseen_predictions(main, pair, &searched, &vec![1.0; reward.len()]));
+        let capped = capper.outcomes(&residuals, &unseen_predictions(effect, pair, &searched, &arm));
         let signal = |residuals: &[f64]| Signal::new(&pick(residuals, &searched), &pick(&arm, &searched));
         let mut plain = candidates::fit(&kinds, &features.x, &signal(&residuals), effort)?;
-        let has_tails = dot(&capped, &capped) < (1.0 - NOTABLE_TAILS) * dot(&residuals, &residuals);
-        let mut robust = if has_tails {
-            candidates::fit(&kinds, &features.x, &signal(&capped), effort)?
-        } else {
-            Vec::new()
-        };
-        let is_robust = has_tails && !candidates::tails_matter(&robust, &plain, &signal(&residuals));
-        let (chosen, beaten, residuals) =
-            if is_robust { (&mut robust, &mut plain, capped) } else { (&mut plain, &mut robust, residuals) };
+        let mut robust = Vec::new();
+        if dot(&capped, &capped) < (1.0 - NOTABLE_TAILS) * dot(&residuals, &residuals) {
+            robust = candidates::fit(&kinds, &features.x, &signal(&capped), effort)?;
+        }
+        let is_robust = !robust.is_empty() && !candidates::tails_matter(&robust, &plain, &signal(&residuals));
+        let (chosen, beaten) = if is_robust { (&mut robust, &mut plain) } else { (&mut plain, &mut robust) };
         beaten.iter_mut().for_each(|candidate| candidate.weight = 0.0);
-        if is_sampled {
-            candidates::refit(&kinds, chosen, &pair.x, &Signal::new(&residuals, &arm), effort)?;
+        if searched.len() < reward.len() {
+            let signal = Signal::new(if is_robust { &capped } else { &residuals }, &arm);
+            candidates::refit(&kinds, chosen, &pair.x, &signal, effort)?;
         }
         control.step();
+
         let (scorer, solver) = candidates::average(&kinds, chosen, pair.x.ncols());
-        let named = plain
-            .iter()
-            .map(|candidate| (candidate, ""))
-            .chain(robust.iter().map(|candidate| (candidate, ", robust")));
-        Ok(Self {
-            scorer,
-            solver,
-            rows: named
-                .map(|(candidate, suffix)| row(&kinds[candidate.kind], candidate, suffix, reward.len()))
-                .collect(),
-        })
+        let mut rows = Vec::new();
+        for (candidates, suffix) in [(plain, ""), (robust, ", robust")] {
+            rows.extend(
+                candidates
+                    .iter()
+                    .map(|candidate| row(&kinds[candidate.kind], candidate, suffix, reward.len())),
+            );
+        }
+        Ok(Self { scorer, solver, rows })
     }
+}
+
+/// Patients inside the search are each left out of their own prediction; the others never were in it.
+fn unseen_predictions(search: Search<'_>, pair: &Pair, searched: &[usize], multiplier: &[f64]) -> Vec<f64> {
+    if searched.len() == multiplier.len() {
+        return search.left_out();
+    }
+    let scores = search.scorer().scores(&pair.x);
+    let mut all: Vec<f64> = scores.iter().zip(multiplier).map(|(score, factor)| score * factor).collect();
+    for (&patient, value) in searched.iter().zip(search.left_out()) {
+        all[patient] = value;
+    }
+    all
 }
 
 /// The main effect, fitted before and after a rough treatment effect is taken out; and a search that

@@ -5,7 +5,7 @@ use crate::invalid::Invalid;
 use crate::learn::spec::{LearnerSpec, Method};
 use crate::numeric::kernels::kernel::{Kernel, Radial};
 use crate::numeric::loss::Loss;
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// Above this many patients in a pair of arms, the kernel is low-rank unless the request says otherwise.
 const EXACT_UP_TO: usize = 5000;
@@ -156,7 +156,7 @@ impl Grid {
             Loss::Robust { concave, sigma } if !concave.is_proven(sigma) => {
                 let [low, high] = concave.proven_range().map(f64::sqrt);
                 let message = format!("sigma = {sigma} is outside the range {low:.3} to {high:.3} of the paper's theorem, so the closed form of Ψ is not guaranteed.");
-                Some(Warning::field("sigma_outside_theory", "learner.loss.sigma", message))
+                Some(Warning::field(Code::SigmaOutsideTheory, "learner.loss.sigma", message))
             }
             _ => None,
         })

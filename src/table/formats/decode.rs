@@ -7,7 +7,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use crate::invalid::{Invalid, quoted};
 use crate::table::reader::{Reader, unreadable};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// The encoding that the options name, if they name one.
 pub fn asked(reader: &Reader<'_>) -> Result<Option<&'static Encoding>, Invalid> {
@@ -58,7 +58,7 @@ pub fn text<'b>(reader: &mut Reader<'_>, bytes: &'b [u8]) -> Result<Cow<'b, str>
             encoding.name(),
             quoted(example)
         );
-        reader.warnings.push(Warning::field("encoding_guessed", "encoding", message));
+        reader.warnings.push(Warning::field(Code::EncodingGuessed, "encoding", message));
     }
     reader.detected.encoding = Some(encoding.name().to_lowercase());
     Ok(text)

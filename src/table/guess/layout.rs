@@ -7,7 +7,7 @@ use crate::table::cells::{Cell, Cells, RawColumn};
 use crate::table::names::is_missing;
 use crate::table::number::is_number;
 use crate::table::reader::{Reader, unreadable};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// The guesses rest on this many rows that are not empty.
 pub const SAMPLE_ROWS: usize = 80;
@@ -122,7 +122,7 @@ pub fn read<'a>(
             "Line {} was taken as the header, and the lines above it were skipped. Change that with ?skip_rows=.",
             header.line
         );
-        reader.warnings.push(Warning::field("rows_skipped", "skip_rows", message));
+        reader.warnings.push(Warning::field(Code::RowsSkipped, "skip_rows", message));
     }
     let is_units = body.len() > 2 && matches!(body[0].count(&numeric), [texts, 0] if texts >= 2);
     reader.detected.units_row = !body.is_empty() && reader.options.units_row.unwrap_or(is_units);
@@ -131,7 +131,7 @@ pub fn read<'a>(
             "Line {} was dropped as units or labels. Keep it with ?units_row=false.",
             body.remove(0).line
         );
-        reader.warnings.push(Warning::field("rows_skipped", "units_row", message));
+        reader.warnings.push(Warning::field(Code::RowsSkipped, "units_row", message));
     }
     let mut shape = Shape::new(reader, header, &body, widths);
     let mut cells = Cells::new(std::mem::take(&mut shape.names), reader.limits)?;
@@ -250,7 +250,7 @@ fn drop_totals(reader: &mut Reader<'_>, cells: &mut Cells) {
         (0..count).for_each(|_| cells.drop_last_row());
         let rows = if count == 1 { "row was".into() } else { format!("{count} rows were") };
         let message = format!("The last {rows} dropped as totals. Undo that with ?totals_row=false.");
-        reader.warnings.push(Warning::field("rows_skipped", "totals_row", message));
+        reader.warnings.push(Warning::field(Code::RowsSkipped, "totals_row", message));
     }
 }
 
@@ -268,7 +268,7 @@ fn drop_row_names(reader: &mut Reader<'_>, cells: &mut Cells, lacks_first_name: 
             let message = format!(
                 "The header is one name short, so the first column ({example}…) was dropped as R's row names. If a name is missing instead, add it."
             );
-            reader.warnings.push(Warning::field("row_names", "row_names", message));
+            reader.warnings.push(Warning::field(Code::RowNames, "row_names", message));
         }
         cells.columns.remove(0);
     } else if lacks_first_name {

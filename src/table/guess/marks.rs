@@ -4,7 +4,7 @@ use crate::invalid::{Invalid, quoted};
 use crate::table::cells::RawColumn;
 use crate::table::number::parse;
 use crate::table::options::{Decimal, Delimiter};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// Enough cells that read only one way to settle a column.
 const ENOUGH: usize = 200;
@@ -113,5 +113,5 @@ pub fn check_thousands(column: &RawColumn, own: Decimal) -> Result<Option<Warnin
         quoted(&column.name),
         quoted(column.text_at(row))
     );
-    Ok(Some(Warning::field("decimal_mark", &column.name, message)))
+    Ok(Some(Warning::field(Code::DecimalMark, &column.name, message)))
 }

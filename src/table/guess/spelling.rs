@@ -6,7 +6,7 @@ use crate::invalid::quoted;
 use crate::table::cells::RawColumn;
 use crate::table::column::{Labels, MISSING};
 use crate::table::names::folded;
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// Joins "yes", "Yes" and "YES" under the commonest. Short codes such as the genotypes "AA" and
 /// "Aa" can differ on purpose, and stay apart. Also returns the labels joined and those kept apart.
@@ -67,7 +67,7 @@ pub fn merged_codes_warning(column: &RawColumn, values: &[f64]) -> Option<Warnin
                 quoted(first),
                 quoted(text)
             );
-            return Some(Warning::field("labels_merged", &column.name, message));
+            return Some(Warning::field(Code::LabelsMerged, &column.name, message));
         }
         if spellings.len() > MOST_CODES {
             break;

@@ -17,7 +17,7 @@ use crate::table::names::{find_name, is_missing, plain_number};
 use crate::table::number::{are_numbers_with_units, parse};
 use crate::table::options::{Decimal, Delimiter, items};
 use crate::table::reader::{Reader, unreadable};
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 /// Up to this many different values, a mixture such as 0, 1, 2, 3+ is a set of categories.
 const FEW_VALUES: usize = 10;
@@ -85,7 +85,7 @@ fn named(reader: &mut Reader<'_>, columns: Vec<RawColumn>) -> Result<Vec<RawColu
             }
             column.name = format!("column_{place}");
             reader.warnings.push(Warning::field(
-                "unnamed_column",
+                Code::UnnamedColumn,
                 &column.name,
                 format!("Column {place} has no name, and is now {}.", column.name),
             ));
@@ -116,7 +116,7 @@ fn named(reader: &mut Reader<'_>, columns: Vec<RawColumn>) -> Result<Vec<RawColu
             "{} differs from another column's name only in letter case. They are separate columns.",
             quoted(name)
         );
-        reader.warnings.push(Warning::field("similar_columns", name, message));
+        reader.warnings.push(Warning::field(Code::SimilarColumns, name, message));
     }
     if kept.is_empty() { Err(Invalid::new("empty_file", "The file has no columns.")) } else { Ok(kept) }
 }
@@ -160,7 +160,7 @@ impl<'a> Typing<'a> {
         self.raw.cells().map(|cell| (!self.missing.holds(&cell)).then(|| cell.into_text()))
     }
 
-    fn warn(&mut self, code: &str, message: String) {
+    fn warn(&mut self, code: Code, message: String) {
         self.warnings.push(Warning::field(code, &self.raw.name, message));
     }
 
@@ -185,7 +185,7 @@ impl<'a> Typing<'a> {
             self.has_thousands = false;
             if values.iter().filter(|value| !value.is_nan()).count() > strays.len() {
                 let (name, row) = (quoted(&self.raw.name), strays[0]);
-                self.warn("mixed_column", format!("{name} was read as categories, because {} of its cells are not numbers, such as {} in row {}. If it is a measurement, correct them or name them in ?missing=.", strays.len(), quoted(self.raw.text_at(row)), row + 1));
+                self.warn(Code::MixedColumn, format!("{name} was read as categories, because {} of its cells are not numbers, such as {} in row {}. If it is a measurement, correct them or name them in ?missing=.", strays.len(), quoted(self.raw.text_at(row)), row + 1));
             }
             return self.text();
         }
@@ -199,7 +199,7 @@ impl<'a> Typing<'a> {
                 .map(|(row, text)| format!("{} in row {}", quoted(text), row + 1))
                 .collect();
             let count = unreadable.len();
-            self.warn("unreadable_cells", format!("{name} is numeric, but {count} of its cells are not numbers: {}. A fit refuses them until you correct them or name them in ?missing=.", cells.join(", ")));
+            self.warn(Code::UnreadableCells, format!("{name} is numeric, but {count} of its cells are not numbers: {}. A fit refuses them until you correct them or name them in ?missing=.", cells.join(", ")));
         }
         self.warnings.extend(suspect_code_warning(&self.raw.name, &values));
         self.warnings.extend(merged_codes_warning(self.raw, &values));
@@ -227,14 +227,14 @@ impl<'a> Typing<'a> {
         let (labels, merged, apart) = merge_letter_cases(labels);
         let name = quoted(&self.raw.name);
         if are_numbers_with_units(&labels.levels) {
-            self.warn("numbers_with_units", format!("{name} was read as text, because its numbers have units or signs, as in {}. Leave only the numbers.", quoted(&labels.levels[0])));
+            self.warn(Code::NumbersWithUnits, format!("{name} was read as text, because its numbers have units or signs, as in {}. Leave only the numbers.", quoted(&labels.levels[0])));
         }
         if !merged.is_empty() {
-            self.warn("labels_merged", format!("In {name}, {} differed from a commoner label only in letter case or the like, and joined it. Keep them apart with ?text_columns=.", listed(merged)));
+            self.warn(Code::LabelsMerged, format!("In {name}, {} differed from a commoner label only in letter case or the like, and joined it. Keep them apart with ?text_columns=.", listed(merged)));
         }
         if !apart.is_empty() {
             self.warn(
-                "similar_labels",
+                Code::SimilarLabels,
                 format!(
                     "In {name}, {} differ only in letter case or the like. They are separate levels.",
                     listed(apart)
@@ -248,7 +248,7 @@ impl<'a> Typing<'a> {
         if is_surprising || file.is_some_and(|file| file != own) {
             let mark = if own == Decimal::Point { "point" } else { "comma" };
             self.warn(
-                "decimal_mark",
+                Code::DecimalMark,
                 format!(
                     "{} was read with a decimal {mark}. If that is wrong, set ?decimal= or ?text_columns=.",
                     quoted(&self.raw.name)
