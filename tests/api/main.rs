@@ -3,6 +3,7 @@
 mod access;
 mod audit;
 mod auto;
+mod compatibility;
 mod datasets;
 mod designs;
 mod faults;
