@@ -36,7 +36,8 @@ macro_rules! codes {
             pub fn audience(&self) -> Audience {
                 match self {
                     $(Self::$code => Audience::$audience,)*
-                    Self::Unknown(_) => Audience::Analyst,
+                    // Better one doubt too many than a serious one withheld.
+                    Self::Unknown(_) => Audience::Clinician,
                 }
             }
         }
@@ -57,32 +58,39 @@ codes! {
     UnnamedColumn, Uploader, "A column without a name was given one";
     UnreadableCells, Uploader, "A numeric column has cells that are not numbers";
 
+    BlankAsNo, Analyst, "A column holds one label and blanks, and is read as a flag";
     CensoringAssumption, Analyst, "What the estimates assume of censoring";
     ConstantCovariate, Analyst, "A covariate has one value or none, and was dropped";
     CovariateImputed, Analyst, "A covariate is missing for some of the trial's patients";
-    FarOffValue, Analyst, "One value stands far from the rest of its column";
-    HeavyCensoring, Analyst, "Few patients of an arm were still followed at the horizon";
-    PoorOverlap, Analyst, "For over 5% of the patients, some arm was almost never given";
-    PropensityMismatch, Analyst, "The given propensities do not fit the arms that patients got";
     RowsLeftOut, Analyst, "Rows without an arm or an outcome were left out";
-    SeveralNonEvents, Analyst, "Several labels count as no event";
     SigmaOutsideTheory, Analyst, "A robust loss's σ is outside the range of the paper's theorem";
-    SuspectCode, Analyst, "A far-off value such as −999 may stand for \"missing\"";
-    TrainingData, Analyst, "The patients that a rule is tuned or evaluated on include some that it was fitted to";
     TuningIgnored, Analyst, "`auto` tunes itself, so `tuning` was not used";
-    UnmeasuredConfounding, Analyst, "The arms were not randomized, so the results assume that all confounders were measured";
     UnseenLevel, Analyst, "Rows with a level that the training data never had were left out";
 
     ConstantRule, Clinician, "The rule gives everyone in the trial the same arm";
+    FarOffValue, Clinician, "One value stands far from the rest of its column. Recommendations have it for the outcome, and for a covariate that the rule uses";
     FewEvents, Clinician, "There are too few events for a reliable rule";
+    HeavyCensoring, Clinician, "Few patients of an arm were still followed at the horizon";
+    HeavyTails, Clinician, "A few extreme outcomes decide which arm is better";
     IgnoredCovariate, Clinician, "The patient has keys that the model does not use";
     Imputed, Clinician, "One of the patient's covariates is unknown";
+    MissingDecides, Clinician, "An unknown covariate's plausible values lead to different arms, so it is worth measuring";
     NegativeBenefit, Clinician, "Patients like this one did clearly better on the next arm";
     NoEvidence, Clinician, "The rule has not been shown to beat the best single arm. A recommendation has it if it differs from that arm";
+    NoOverlap, Clinician, "Patients like this one almost never got one of the two best arms, so there is no `benefit`";
     NotConverged, Clinician, "The solver stopped short of the optimum";
     OutOfRange, Clinician, "One of the patient's values is outside the trial's range";
+    OutcomeLeak, Clinician, "Covariates all but rebuild the outcome, so one was probably measured after treatment";
+    PoorOverlap, Clinician, "For over 5% of the patients, some arm was almost never given. Recommendations have `no_overlap` instead, except from models of format 1";
+    PropensityMismatch, Clinician, "The given propensities do not fit the arms that patients got";
     RepeatedPatients, Clinician, "Rows repeat a patient";
+    SeveralNonEvents, Clinician, "Several labels count as no event or as censoring; it gives their counts by arm. Recommendations have it unless the event is a success";
+    SuspectCode, Clinician, "A far-off value such as −999 may stand for \"missing\"";
+    SuspectStatus, Clinician, "`event` looks like the code for censoring, as 1 is in ADaM's `CNSR`";
+    TrainingData, Clinician, "The patients that a rule is tuned or evaluated on include some that it was fitted to";
+    UnbalancedCovariate, Clinician, "The arms are said to be random, but a covariate predicts them";
     UnlikeTrial, Clinician, "The patient's combination of values is unlike nearly everyone's in the trial";
+    UnmeasuredConfounding, Clinician, "The arms were not randomized, so the results assume that all confounders were measured";
 }
 
 impl Code {

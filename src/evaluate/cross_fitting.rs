@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::means::DoublyRobust;
 use super::quintiles::ranks;
 use crate::learn::auto::nuisance;
 use crate::learn::control::Control;
@@ -18,8 +19,7 @@ pub struct OutOfFold {
     pub decisions: Vec<usize>,
     /// A column for each pair of arms.
     pub ranks: Matrix,
-    /// A column for each arm.
-    pub doubly_robust: Matrix,
+    pub doubly_robust: DoublyRobust,
 }
 
 /// Repeats everything, selection and tuning included, without each fold in turn.
@@ -40,23 +40,11 @@ pub fn cross_validate(
 }
 
 /// Each patient's doubly robust score for each arm, with a cross-fitted model of the outcome.
-pub fn doubly_robust(trial: &Trial, seed: u64, control: &Control) -> Result<Matrix, Cancelled> {
+pub fn doubly_robust(trial: &Trial, seed: u64, control: &Control) -> Result<DoublyRobust, Cancelled> {
     let predict = |training: &Trial, patients: &Matrix| {
         nuisance::outcomes(training, patients, seed, control).inspect(|_| control.step())
     };
-    Ok(doubly_robust_scores(trial, across_folds(trial, seed, trial.arms.len(), predict)?))
-}
-
-/// Each patient's doubly robust (AIPW) score for each arm, from out-of-fold predictions of the outcome.
-fn doubly_robust_scores(trial: &Trial, mut predicted: Matrix) -> Matrix {
-    // Each arm's weights are scaled to add up to the number of patients, which steadies the estimates.
-    let mut totals = vec![0.0; trial.arms.len()];
-    trial.arm.iter().zip(&trial.propensity).for_each(|(&arm, propensity)| totals[arm] += propensity.recip());
-    for (i, &arm) in trial.arm.iter().enumerate() {
-        let weight = trial.patients() as f64 / (trial.propensity[i] * totals[arm]);
-        predicted[[i, arm]] += weight * (trial.outcome[i] - predicted[[i, arm]]);
-    }
-    predicted
+    Ok(DoublyRobust::new(trial, across_folds(trial, seed, trial.arms.len(), predict)?))
 }
 
 /// Gathers the `width` numbers that `predict` gives each fold's patients from the other folds.

@@ -3,8 +3,6 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::numeric::stats::{mean, standard_deviation};
-
 /// An estimate in the outcome's units, with its standard error and 95% interval.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -16,18 +14,9 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// The mean of one term for each patient, with Student's interval.
-    pub fn of_mean(terms: &[f64]) -> Self {
-        Self::of_mean_with_floor(terms, 0.0)
-    }
-
-    pub fn of_mean_with_floor(terms: &[f64], least_se: f64) -> Self {
-        let n = terms.len().max(2) as f64;
-        Self::new(mean(terms), (standard_deviation(terms) / n.sqrt()).max(least_se), n)
-    }
-
-    fn new(estimate: f64, se: f64, n: f64) -> Self {
-        let reach = student_975(n - 1.0) * se;
+    /// With Student's interval.
+    pub fn new(estimate: f64, se: f64, freedom: f64) -> Self {
+        let reach = student_975(freedom) * se;
         // Adding zero turns −0 into 0.
         Self { estimate: estimate + 0.0, se, lower: estimate - reach + 0.0, upper: estimate + reach }
     }
@@ -50,7 +39,19 @@ impl Estimate {
             (total, variance, n) =
                 (total + size * group.estimate, variance + (size * group.se).powi(2), n + size);
         }
-        (n > 0.0).then(|| Self::new(total / n, variance.sqrt() / n, n))
+        (n > 0.0).then(|| Self::new(total / n, variance.sqrt() / n, n - 1.0))
+    }
+
+    /// The weighted sum of independent estimates.
+    pub fn mixed(parts: &[(Self, f64)]) -> Self {
+        let sum =
+            |of: &dyn Fn(&Self) -> f64| parts.iter().map(|(part, weight)| weight * of(part)).sum::<f64>();
+        let norm = |of: &dyn Fn(&Self) -> f64| {
+            parts.iter().map(|(part, weight)| (weight * of(part)).powi(2)).sum::<f64>().sqrt()
+        };
+        let estimate = sum(&|part| part.estimate);
+        let reach = norm(&|part| (part.upper - part.lower) / 2.0);
+        Self { estimate, se: norm(&|part| part.se), lower: estimate - reach, upper: estimate + reach }
     }
 }
 

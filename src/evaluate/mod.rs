@@ -3,5 +3,7 @@
 pub mod cross_fitting;
 pub mod estimate;
 pub mod evaluation;
+pub mod means;
 pub mod propensity;
 pub mod quintiles;
+pub mod tails;

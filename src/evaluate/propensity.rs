@@ -10,7 +10,7 @@ use crate::invalid::Invalid;
 use crate::learn::auto::nuisance;
 use crate::learn::control::Control;
 use crate::numeric::linalg::Rows;
-use crate::trial::spec::{Design, Propensity};
+use crate::trial::spec::Design;
 use crate::trial::{Assembled, Trial};
 use crate::warning::{Code, Warning};
 
@@ -37,16 +37,16 @@ pub fn estimate_if_asked(
     data: &mut Assembled,
     design: Design<'_>,
 ) -> Result<Option<PropensityReport>, Invalid> {
-    if !matches!(design.treatment.propensity, Some(Propensity::Estimate(true))) {
+    if !design.treatment.is_observational() {
         return Ok(None);
     }
     let (trial, control) = (&mut data.trial, Control::default());
     let mut all = across_folds(trial, design.seed, trial.arms.len(), |training, patients| {
-        nuisance::propensities(training, patients, design.seed, &control)
+        Ok(nuisance::arm_chances(training, design.seed, &control)?.of_patients(patients))
     })
     .map_err(|cancelled| Invalid::new("cancelled", cancelled.to_string()))?;
     let patients = trial.patients() as f64;
-    let shares: Vec<f64> = trial.arm_sizes().into_iter().map(|size| size as f64 / patients).collect();
+    let shares = trial.arm_shares();
     let (mut overlap, mut n_clipped) = (0.0, 0);
     for patient in 0..trial.patients() {
         let row = all.at_mut(patient);

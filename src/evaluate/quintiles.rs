@@ -4,12 +4,13 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::estimate::Estimate;
+use super::means::{Means, Term};
 use crate::numeric::linalg::Matrix;
-use crate::numeric::stats::{random, shuffled, sorted};
+use crate::numeric::stats::{position_of_max, random, shuffled, sorted};
 use crate::rule::pairs;
 use crate::trial::Trial;
 
-const GROUPS: usize = 5;
+pub const GROUPS: usize = 5;
 
 /// A fifth of the patients, by how much the score favours `arm` over `versus`.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
@@ -58,7 +59,7 @@ fn fifth<T>(all: &[T], group: usize) -> &[T] {
 /// `ranks` group the patients and `served` are the final rule's scores. Of each pair, `arm` is the one `listed` later.
 pub fn quintiles(
     trial: &Trial,
-    doubly_robust: &Matrix,
+    means: &Means<'_>,
     ranks: &Matrix,
     served: &Matrix,
     listed: &[String],
@@ -67,10 +68,8 @@ pub fn quintiles(
     for (pair, (first, second)) in pairs(trial.arms.len()).into_iter().enumerate() {
         let mut order: Vec<usize> = (0..trial.patients()).collect();
         order.sort_by(|&a, &b| ranks[[a, pair]].total_cmp(&ranks[[b, pair]]));
-        let effects: Vec<f64> = order
-            .iter()
-            .map(|&i| trial.better.sign() * (doubly_robust[[i, second]] - doubly_robust[[i, first]]))
-            .collect();
+        let effects: Vec<Term> =
+            order.iter().map(|&patient| Term { patient, arm: second, versus: Some(first) }).collect();
         let scores = sorted(served.column(pair).to_vec());
         let mut groups: Vec<Quintile> = (0..GROUPS)
             .map(|group| {
@@ -83,7 +82,7 @@ pub fn quintiles(
                     n: effects.len(),
                     score_min: scores[0],
                     score_max: scores[scores.len() - 1],
-                    effect: Estimate::of_mean(effects),
+                    effect: means.of(effects),
                 }
             })
             .collect();
@@ -111,17 +110,34 @@ impl Quintile {
     }
 }
 
-/// `preference` is how much the patient's score favours `arm` over `versus`.
-pub fn benefit(quintiles: &[Quintile], arm: &str, versus: &str, preference: f64) -> Option<Benefit> {
+/// `preferences` are how much the score favours `arm` over `versus`: the patient's, or each plausible case's.
+pub fn benefit(quintiles: &[Quintile], arm: &str, versus: &str, preferences: &[f64]) -> Option<Benefit> {
     let groups = quintiles
         .chunks(GROUPS)
         .find(|groups| [(arm, versus), (versus, arm)].contains(&(&groups[0].arm, &groups[0].versus)))?;
-    let is_mirrored = groups[0].arm != arm;
-    let score = if is_mirrored { -preference } else { preference };
-    // Groups that all have this very score were split at random, so they count as one.
-    let tied = groups.iter().filter(|group| group.score_min == score && group.score_max == score);
-    let distance = |group: &&Quintile| (group.score_min - score).max(score - group.score_max);
-    let effect = Estimate::pooled(tied.map(|group| (group.effect, group.n)))
-        .or_else(|| Some(groups.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)))?.effect))?;
-    Some(Benefit { effect: if is_mirrored { effect.negated() } else { effect }, versus: versus.into() })
+    let sign = if groups[0].arm == arm { 1.0 } else { -1.0 };
+    let effect = match preferences {
+        [preference] => match groups_at(groups, sign * preference)[..] {
+            [only] => groups[only].effect,
+            ref tied => Estimate::pooled(tied.iter().map(|&group| (groups[group].effect, groups[group].n)))?,
+        },
+        _ => {
+            let mut parts: Vec<(Estimate, f64)> = groups.iter().map(|group| (group.effect, 0.0)).collect();
+            for own in preferences.iter().map(|preference| groups_at(groups, sign * preference)) {
+                own.iter().for_each(|&group| parts[group].1 += 1.0 / (own.len() * preferences.len()) as f64);
+            }
+            Estimate::mixed(&parts)
+        }
+    };
+    Some(Benefit { effect: if sign < 0.0 { effect.negated() } else { effect }, versus: versus.into() })
+}
+
+/// The nearest group. Groups that all have this very score were split at random, so they count as one.
+fn groups_at(groups: &[Quintile], score: f64) -> Vec<usize> {
+    let is_tied = |&group: &usize| groups[group].score_min == score && groups[group].score_max == score;
+    let tied: Vec<usize> = (0..groups.len()).filter(is_tied).collect();
+    if !tied.is_empty() {
+        return tied;
+    }
+    vec![position_of_max(groups.iter().map(|group| -(group.score_min - score).max(score - group.score_max)))]
 }

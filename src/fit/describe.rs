@@ -3,13 +3,13 @@
 use super::plan::Plan;
 use crate::evaluate::cross_fitting::OutOfFold;
 use crate::evaluate::evaluation::{Evaluation, Verdict};
+use crate::evaluate::tails::heavy_tails_warning;
 use crate::invalid::quoted;
 use crate::learn::fitted::{Fitted, Selected, SolverReport};
 use crate::learn::spec::Method;
 use crate::model::figures::subject::Subject;
 use crate::model::{FORMAT_VERSION, Model, Summary};
-use crate::numeric::linalg::Matrix;
-use crate::numeric::linalg::Rows;
+use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::solvers::problem::Stop;
 use crate::numeric::stats::{random, shuffled};
 use crate::rule::decisions;
@@ -49,6 +49,7 @@ pub fn describe(plan: Plan, fitted: Fitted, out_of_fold: Option<&OutOfFold>, dat
         evaluation.verdict = Verdict::NoEvidence;
     }
     warnings.extend(not_converged(solver));
+    warnings.extend(heavy_tails_warning(&trial.subset(&sample), &scores));
     warnings.extend(evaluation.as_ref().and_then(no_evidence));
 
     let importance = rule.importance(&patients, &trial.covariates);

@@ -8,8 +8,7 @@ use crate::learn::paper::tuning::{HeldOut, Tuner};
 use crate::learn::spec::{LearnerSpec, Method};
 use crate::model::request::FitRequest;
 use crate::table::Table;
-use crate::trial::Trial;
-use crate::trial::{Assembled, assemble, assemble_like};
+use crate::trial::{Assembled, Trial, assemble, assemble_like};
 use crate::warning::{Code, Warning};
 
 const DEFAULT_FOLDS: usize = 5;

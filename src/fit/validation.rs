@@ -7,6 +7,7 @@ use crate::evaluate::cross_fitting::{OutOfFold, doubly_robust};
 use crate::evaluate::evaluation::Evaluation;
 use crate::evaluate::propensity::{PropensityReport, estimate_if_asked};
 use crate::evaluate::quintiles::ranks;
+use crate::evaluate::tails::heavy_tails_warning;
 use crate::invalid::Invalid;
 use crate::learn::control::Control;
 use crate::model::Model;
@@ -53,6 +54,7 @@ impl Model {
             warnings.push(Warning::new(Code::TrainingData, "The rule was fitted or tuned on these patients or some of them, so this value is too good. Use the model's own evaluation, or other patients."));
         }
         let scores = self.rule.scores(&trial.values);
+        warnings.extend(heavy_tails_warning(&trial, &scores));
         Ok(doubly_robust(&trial, seed, control).map(|doubly_robust| {
             let out_of_fold = OutOfFold {
                 decisions: decisions(&scores, trial.arms.len()),

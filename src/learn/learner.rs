@@ -1,8 +1,9 @@
 //! A whole procedure from a trial to a rule.
 
-use super::auto::{self};
+use super::auto;
 use super::control::Control;
 use super::fitted::Fitted;
+use super::gaps::allow_for_gaps;
 use super::paper::tuning::Tuner;
 use crate::numeric::effort::Cancelled;
 use crate::trial::Trial;
@@ -23,9 +24,11 @@ impl Learner {
     }
 
     pub fn fit(&self, trial: &Trial, seed: u64, control: &Control) -> Result<Fitted, Cancelled> {
-        match self {
-            Self::Auto => auto::fit(trial, seed, control),
-            Self::Tuned(tuner) => tuner.fit(trial, seed, control),
-        }
+        let mut fitted = match self {
+            Self::Auto => auto::fit(trial, seed, control)?,
+            Self::Tuned(tuner) => tuner.fit(trial, seed, control)?,
+        };
+        allow_for_gaps(&mut fitted.rule, trial, fitted.own_influence.as_ref(), seed);
+        Ok(fitted)
     }
 }

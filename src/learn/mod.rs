@@ -3,6 +3,7 @@
 pub mod auto;
 pub mod control;
 pub mod fitted;
+mod gaps;
 pub mod learner;
 mod pair;
 pub mod paper;

@@ -22,11 +22,7 @@ impl Pair {
     pub fn new(trial: &Trial, x: &Matrix, (first, second): (usize, usize)) -> Self {
         let patients: Vec<usize> =
             (0..trial.patients()).filter(|&i| [first, second].contains(&trial.arm[i])).collect();
-        let sizes = trial
-            .arm_sizes()
-            .into_iter()
-            .map(|size| size as f64 / trial.patients() as f64)
-            .collect::<Vec<_>>();
+        let sizes = trial.arm_shares();
         let other = |&i: &usize| {
             let (own, other) = (trial.arm[i], first + second - trial.arm[i]);
             match &trial.all_propensities {

@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use super::Model;
 use crate::evaluate::evaluation::Verdict;
 use crate::invalid::Invalid;
+use crate::rule::chances::Chances;
 use crate::rule::pairs;
-use crate::rule::scorer::Scorer;
+use crate::rule::scorer::{Gate, Scorer};
 use crate::trial::covariate::{Covariate, CovariateType};
 use crate::trial::encoding::{Feature, Transform};
 
@@ -59,12 +60,21 @@ impl Model {
             "rule.contrasts",
             "there must be one for each pair of arms",
         )?;
-        rule.contrasts.iter().try_for_each(|scorer| check_scorer(scorer, features.len()))?;
+        rule.contrasts
+            .iter()
+            .try_for_each(|scorer| check_scorer(scorer, features.len(), "rule.contrasts"))?;
         require(
             rule.support.as_ref().is_none_or(|support| support.fits(features.len())),
             "rule.support",
             "the sizes do not match the features",
         )?;
+        let count = summary.covariates.len();
+        let has_gaps = rule.plausible.as_ref().is_none_or(|plausible| plausible.fits(count))
+            && rule.telling_gaps.iter().all(|covariate| *covariate < count);
+        require(has_gaps, "rule.plausible", "the sizes do not match the covariates")?;
+        if let Some(chances) = &rule.arm_chances {
+            check_chances(chances, rule.arms.len(), &summary.covariates)?;
+        }
         let is_possible = |(value, covariate): (&f64, &Covariate)| {
             covariate
                 .levels
@@ -99,7 +109,7 @@ impl Model {
 
 fn is_sound(covariate: &Covariate) -> bool {
     match (covariate.kind, &covariate.levels, covariate.min.zip(covariate.max)) {
-        (CovariateType::Numeric, None, Some((min, max))) => min < max,
+        (CovariateType::Numeric, None, Some((min, max))) => min < max && !covariate.flag,
         (CovariateType::Categorical, Some(levels), None) => levels.len() >= 2 && distinct(levels.iter()),
         _ => false,
     }
@@ -114,34 +124,50 @@ fn fits(feature: &Feature, covariates: &[Covariate]) -> bool {
     finite([&feature.if_missing]) && covariates.get(feature.covariate).is_some_and(fits_covariate)
 }
 
-fn check_scorer(scorer: &Scorer, features: usize) -> Result<(), Invalid> {
-    const FIELD: &str = "rule.contrasts";
-    require(finite([&scorer.intercept]) && finite(&scorer.slopes), FIELD, "a coefficient is too large")?;
+fn check_chances(chances: &Chances, arms: usize, covariates: &[Covariate]) -> Result<(), Invalid> {
+    const FIELD: &str = "rule.arm_chances";
+    let features = &chances.encoding.features;
+    let is_whole = chances.shares.len() == arms && chances.log_odds.len() == if arms == 2 { 1 } else { arms };
+    require(is_whole, FIELD, "the arms differ from the rule's")?;
+    require(
+        features.iter().all(|feature| fits(feature, covariates)),
+        FIELD,
+        "a feature does not fit its covariate",
+    )?;
+    chances.log_odds.iter().try_for_each(|scorer| check_scorer(scorer, features.len(), FIELD))
+}
+
+fn check_scorer(scorer: &Scorer, features: usize, field: &str) -> Result<(), Invalid> {
+    require(finite([&scorer.intercept]) && finite(&scorer.slopes), field, "a coefficient is too large")?;
     require(
         [0, features].contains(&scorer.slopes.len()),
-        FIELD,
+        field,
         "there must be a slope for each feature, or none",
     )?;
+    let is_sound =
+        |gate: &Gate| gate.feature < features && gate.width != 0.0 && finite([&gate.centre, &gate.width]);
+    let has_steps = scorer.steps.iter().all(|step| finite([&step.height]) && step.gates.iter().all(is_sound));
+    require(has_steps, field, "a step has an unknown feature, no width or too great a height")?;
     for expansion in &scorer.expansions {
         let dimension = expansion.features.len();
         require(
             (1..=features).contains(&dimension)
                 && expansion.features.iter().all(|feature| *feature < features),
-            FIELD,
+            field,
             "an expansion names an unknown feature",
         )?;
         require(
             expansion.bandwidths.len() == dimension && expansion.bandwidths.iter().all(|width| *width > 0.0),
-            FIELD,
+            field,
             "each feature needs a positive bandwidth",
         )?;
-        require(expansion.centres.dimension() == dimension, FIELD, "the centres do not match the features")?;
+        require(expansion.centres.dimension() == dimension, field, "the centres do not match the features")?;
         require(
             expansion.centres.count() == expansion.coefficients.len(),
-            FIELD,
+            field,
             "each centre needs one coefficient",
         )?;
-        require(finite(&expansion.coefficients), FIELD, "a coefficient is too large")?;
+        require(finite(&expansion.coefficients), field, "a coefficient is too large")?;
     }
     Ok(())
 }

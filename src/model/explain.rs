@@ -46,11 +46,11 @@ impl Model {
         // The scores of `count` mixtures, each with the patient's value of the used covariates that `is_own` picks.
         let mixtures = |count: usize, is_own: &(dyn Fn(usize, usize) -> bool + Sync)| -> Vec<f64> {
             let scores = rule.scores(&build_rows(count, values.len(), |row, out| {
-                out.copy_from_slice(&rule.typical);
-                used.iter()
-                    .enumerate()
-                    .filter(|(place, _)| is_own(row, *place))
-                    .for_each(|(_, &j)| out[j] = values[j]);
+                // Covariates that the rule does not use still say what an unknown one may be.
+                out.copy_from_slice(&values);
+                for (_, &j) in used.iter().enumerate().filter(|(place, _)| !is_own(row, *place)) {
+                    out[j] = rule.typical[j];
+                }
             }));
             (0..count)
                 .map(|row| arms.map_or(0.0, |(arm, other)| preference(scores.at(row), arm, other)))

@@ -44,19 +44,18 @@ fn checksum(document: &Value) -> String {
     hex::encode(hash.finalize())
 }
 
-fn tabulated_kernels(document: &Value) -> usize {
-    let expansions = document["rule"]["contrasts"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(|contrast| contrast["expansions"].as_array())
-        .flatten();
-    expansions
-        .filter(|expansion| {
-            !expansion["kernel"].is_object()
-                || expansion["kernel"]["alpha"].as_f64().is_some_and(|alpha| alpha != 1.5)
-        })
-        .count()
+/// Anywhere in the rule: each is an object with a `kernel`.
+fn tabulated_kernels(part: &Value) -> usize {
+    match part {
+        Value::Array(items) => items.iter().map(tabulated_kernels).sum(),
+        Value::Object(fields) => match fields.get("kernel") {
+            Some(kernel) => {
+                usize::from(!kernel.is_object() || kernel["alpha"].as_f64().is_some_and(|alpha| alpha != 1.5))
+            }
+            None => fields.values().map(tabulated_kernels).sum(),
+        },
+        _ => 0,
+    }
 }
 
 impl Model {
@@ -82,7 +81,7 @@ impl Model {
             );
             return Err(Invalid::field("unsupported_format_version", "format_version", message));
         }
-        if tabulated_kernels(&document) > MOST_TABULATED_KERNELS {
+        if tabulated_kernels(&document["rule"]) > MOST_TABULATED_KERNELS {
             return Err(invalid(
                 "rule.contrasts",
                 "The rule has more kernels than any fit makes. Export the model again.",

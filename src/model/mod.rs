@@ -1,6 +1,7 @@
 //! A fitted rule with all that serving and reporting need. It refers to no dataset.
 
 mod check;
+mod doubts;
 pub mod explain;
 mod export;
 pub mod figures;
@@ -25,7 +26,7 @@ use figures::Figures;
 use request::FitRequest;
 
 /// Raise this, and keep reading the older forms, whenever the stored JSON changes its meaning.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -4,16 +4,17 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Model;
+use super::doubts::negative_benefit_warning;
 use crate::evaluate::evaluation::Verdict;
 use crate::evaluate::quintiles::{Benefit, benefit};
 use crate::invalid::{Invalid, listed, quoted};
-use crate::numeric::stats::position_of_max;
-use crate::rule::{preference, ranking};
+use crate::numeric::linalg::Rows;
+use crate::rule::{Cases, preference, ranking};
 use crate::table::names::find_label;
 use crate::table::record::Record;
 use crate::trial::patient::Patient;
 use crate::trial::spec::Label;
-use crate::warning::{Audience, Code, Warning};
+use crate::warning::Warning;
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct Recommendation {
@@ -26,7 +27,7 @@ pub struct Recommendation {
     pub ranking: Vec<String>,
     /// Whether the rule beat the best single arm on held-out patients. Null if it was not evaluated.
     pub verdict: Option<Verdict>,
-    /// Null if the rule was not evaluated, or no other arm is left.
+    /// Null if the rule was not evaluated, no other arm is left, or such patients never got one of the two.
     pub benefit: Option<Benefit>,
     pub warnings: Vec<Warning>,
 }
@@ -63,88 +64,49 @@ impl Model {
         ranking.get(1).map(|next| (ranking[0], *next))
     }
 
-    /// Names the allowed arm that did best in the trial, if an unproven rule prefers another.
-    fn no_evidence_warning(&self, ranking: &[usize]) -> Option<Warning> {
-        let evaluation = self
-            .summary
-            .evaluation
-            .as_ref()
-            .filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)?;
-        let sign = self.summary.request.design().outcome.better.sign();
-        let worth = |&arm: &usize| match &self.rule.arms[arm] {
-            arm if *arm == evaluation.best_single_arm => f64::INFINITY,
-            arm => evaluation.arms.get(arm).map_or(f64::NEG_INFINITY, |value| sign * value.estimate),
+    /// Of the first arm in `ranking` over the second.
+    fn benefit(&self, scores: &[f64], cases: Option<&Cases>, ranking: &[usize]) -> Option<Benefit> {
+        let evaluation = self.summary.evaluation.as_ref()?;
+        let [arm, next, ..] = *ranking else { return None };
+        let preferences: Vec<f64> = match cases {
+            Some(cases) => {
+                (0..cases.scores.nrows()).map(|case| preference(cases.scores.at(case), arm, next)).collect()
+            }
+            None => vec![preference(scores, arm, next)],
         };
-        let best = Some(position_of_max(ranking.iter().map(worth))).filter(|place| *place > 0)?;
-        let message = format!(
-            "There is no evidence that this rule does better than giving everyone arm {}, which did best in the trial{}.",
-            quoted(&self.rule.arms[ranking[best]]),
-            if ranking.len() < self.rule.arms.len() { " among those not excluded" } else { "" }
-        );
-        Some(Warning::new(Code::NoEvidence, message))
+        benefit(&evaluation.quintiles, &self.rule.arms[arm], &self.rule.arms[next], &preferences)
     }
 
-    /// The doubts about the trial that whoever acts must see. That of `no_evidence` depends on the answer.
-    fn doubts(&self) -> impl Iterator<Item = Warning> {
-        let is_passed_on = |warning: &&Warning| {
-            warning.code.audience() == Audience::Clinician && warning.code != Code::NoEvidence
-        };
-        self.summary.warnings.iter().filter(is_passed_on).cloned()
-    }
-
-    /// A score for each pair of arms.
-    fn scores(&self, values: &[f64], warnings: &mut Vec<Warning>) -> Result<Vec<f64>, Invalid> {
+    pub fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
         let rule = &self.rule;
+        let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
         let mut scores = vec![0.0; rule.contrasts.len()];
-        let mut workspace = rule.workspace();
-        rule.score_into(values, &mut workspace, &mut scores);
+        let cases = rule.score_into(&values, &mut rule.workspace(), &mut scores);
         if !scores.iter().all(|score| score.is_finite()) {
             let message = "The values are too far from the trial's to be scored. Check their units.";
             return Err(Invalid::field("invalid_covariate", "covariates", message));
         }
-        let (x, scratch) = workspace.split_at_mut(rule.encoding.features.len());
-        if rule.support.as_ref().is_some_and(|support| support.is_unusual(x, scratch)) {
-            let message =
-                "This patient is unlike nearly everyone in the trial, so the rule has little to go on.";
-            warnings.push(Warning::new(Code::UnlikeTrial, message));
-        }
-        Ok(scores)
-    }
-
-    /// Of the first arm in `ranking` over the second.
-    fn benefit(&self, scores: &[f64], ranking: &[usize]) -> Option<Benefit> {
-        let evaluation = self.summary.evaluation.as_ref()?;
-        let [arm, next, ..] = *ranking else { return None };
-        let arms = &self.rule.arms;
-        benefit(&evaluation.quintiles, &arms[arm], &arms[next], preference(scores, arm, next))
-    }
-
-    pub fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
-        let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
-        let scores = self.scores(&values, &mut warnings)?;
         let ranking = ranking(&scores, self.allowed_arms(exclude)?);
-        let benefit = self.benefit(&scores, &ranking);
-        warnings.extend(self.doubts());
-        warnings.extend(self.no_evidence_warning(&ranking));
+        let rare_arms = rule.arm_chances.as_ref().map_or_else(Vec::new, |chances| chances.rare(&values));
+        let no_overlap = self.no_overlap_warning(&ranking, &rare_arms);
+        let benefit =
+            if no_overlap.is_some() { None } else { self.benefit(&scores, cases.as_ref(), &ranking) };
+
+        if let Some(cases) = &cases {
+            warnings.extend(self.missing_decides_warnings(cases, &ranking));
+        }
+        warnings.extend(self.unlike_trial_warning(&values, cases.as_ref()));
+        warnings.extend(no_overlap);
+        warnings.extend(self.trial_doubts());
+        warnings.extend(self.no_evidence_warning(&ranking, &rare_arms));
         warnings.extend(benefit.as_ref().and_then(negative_benefit_warning));
         Ok(Recommendation {
-            treatment: self.rule.arms[ranking[0]].clone(),
+            treatment: rule.arms[ranking[0]].clone(),
             score: self.scored_arms(&ranking).map_or(0.0, |(arm, other)| preference(&scores, arm, other)),
-            ranking: ranking.iter().map(|&arm| self.rule.arms[arm].clone()).collect(),
+            ranking: ranking.iter().map(|&arm| rule.arms[arm].clone()).collect(),
             verdict: self.summary.evaluation.as_ref().map(|evaluation| evaluation.verdict),
             benefit,
             warnings,
         })
     }
-}
-
-fn negative_benefit_warning(benefit: &Benefit) -> Option<Warning> {
-    if benefit.effect.upper >= 0.0 {
-        return None;
-    }
-    let message = format!(
-        "Among the trial's patients with a similar score, arm {} did clearly better than the recommended one.",
-        quoted(&benefit.versus)
-    );
-    Some(Warning::new(Code::NegativeBenefit, message))
 }

@@ -1,7 +1,10 @@
 //! Small statistics, and the one source of random numbers.
 
+use std::f64::consts::SQRT_2;
+
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
+use statrs::function::erf::{erfc, erfc_inv};
 
 /// PCG's output is fixed by its definition, so a seed means the same in every release.
 pub type Random = rand_pcg::Pcg64;
@@ -73,4 +76,16 @@ pub fn range(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
 
 pub fn minus(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
+}
+
+pub fn logistic(log_odds: f64) -> f64 {
+    1.0 / (1.0 + (-log_odds).exp())
+}
+
+pub fn normal_cdf(z: f64) -> f64 {
+    0.5 * erfc(-z / SQRT_2)
+}
+
+pub fn normal_quantile(chance: f64) -> f64 {
+    -SQRT_2 * erfc_inv(2.0 * chance)
 }

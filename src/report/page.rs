@@ -13,7 +13,9 @@ use super::value_plots::{Interval, bars, intervals};
 use super::words::{Units, arm_name, headline, percent, setting};
 use crate::evaluate::evaluation::{Evaluation, Verdict};
 use crate::model::Summary;
+use crate::model::figures::Recipients;
 use crate::trial::spec::Better;
+use crate::warning::{Audience, Code};
 
 const STYLE: &str = include_str!("report.css");
 const MOST_BARS: usize = 12;
@@ -54,6 +56,7 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
                 }
                 @if let Some(only) = only_arm(summary) { p.caution { "As fitted, the rule gives every patient in the trial " (swatch(&summary.arms, only)) "." } }
                 @if summary.propensity.is_some() { p.caution { "The arms were not randomized. All of this assumes that the covariates hold whatever affects both the arm and the outcome." } }
+                @for warning in summary.warnings.iter().filter(|warning| is_shown_first(&warning.code)) { p.caution { (warning.message) } }
                 @if let Some(evaluation) = &summary.evaluation { (value(summary, evaluation, &units, direction)) }
                 (rule(summary, helps))
                 section { h2 { "How it was tuned" } (tuning(summary)) }
@@ -63,6 +66,12 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
         }
     };
     page.into_string()
+}
+
+/// The doubts that a reader must meet before the figures, less those that the opening states in its own words.
+fn is_shown_first(code: &Code) -> bool {
+    code.audience() == Audience::Clinician
+        && ![Code::NoEvidence, Code::ConstantRule, Code::UnmeasuredConfounding].contains(code)
 }
 
 fn only_arm(summary: &Summary) -> Option<&str> {
@@ -166,9 +175,7 @@ fn rule(summary: &Summary, helps: bool) -> Markup {
                 div.scroll { table {
                     tr { th { "Arm" } th.number { "Patients" } @for figure in &figures.dependence { th.number { (figure.axis.covariate) } } }
                     @for group in &figures.recipients {
-                        tr { td { (swatch(arms, &group.arm)) } td.number { (percent(group.share)) } @for (value, middle) in group.typical.iter().zip(&group.quartiles) {
-                            td.number { (setting(value)) @if let Some([low, high]) = middle { " " small { "(" (short(*low)) " to " (short(*high)) ")" } } }
-                        } }
+                        tr { td { (swatch(arms, &group.arm)) } td.number { (percent(group.share)) } @for column in 0..group.typical.len() { td.number { (typical(group, column)) } } }
                     }
                 } }
             }
@@ -177,6 +184,19 @@ fn rule(summary: &Summary, helps: bool) -> Markup {
             h2 { "The rule as a small tree" }
             p { "This agrees with the rule for " (percent(figures.tree.agreement)) " of the trial's patients. It is a summary: the rule itself is what was evaluated." }
             div { @if figures.tree.root.split.is_none() { "Whatever the covariates, " } (rule_plots::tree(&figures.tree.root, arms)) }
+        }
+    }
+}
+
+fn typical(group: &Recipients, column: usize) -> Markup {
+    let missing = group.missing.get(column).copied().unwrap_or(0.0);
+    html! {
+        @if let Some(value) = &group.typical[column] {
+            (setting(value))
+            @if let Some(Some([low, high])) = group.quartiles.get(column) { " " small { "(" (short(*low)) " to " (short(*high)) ")" } }
+            @if missing > 0.0 { br; small { "missing in " (percent(missing)) } }
+        } @else {
+            "missing in " (percent(missing))
         }
     }
 }

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::chart::{COLOURS, Frame, INK, Scale, clipped, px, segment, svg};
 use super::words::{arm_name, percent, setting};
-use crate::model::figures::tree::Node;
+use crate::model::figures::tree::{Missing, Node};
 use crate::model::figures::{ArmMap, Axis, Dependence};
 use crate::trial::covariate::Setting;
 
@@ -86,10 +86,15 @@ pub fn tree(node: &Node, arms: &[String]) -> Markup {
     let Some(split) = &node.split else {
         return html! { "give " b { (swatch(arms, &node.arm)) } " " small { "(" (percent(node.share)) " of patients)" } };
     };
-    let [yes, no] = match &split.value {
+    let [mut yes, mut no] = match &split.value {
         Setting::Number(number) => [format!("≤ {number}"), format!("> {number}")],
         Setting::Level(level) => [format!("is {level}"), format!("is not {level}")],
     };
+    match split.missing {
+        Some(Missing::Yes) => yes.push_str(" or is missing"),
+        Some(Missing::No) => no.push_str(" or is missing"),
+        Some(Missing::Alone) | None => {}
+    }
     html! {
         ul.tree {
             @for (test, branch) in [(yes, &split.yes), (no, &split.no)] { li { "If " (split.covariate) " " (test) ": " (tree(branch, arms)) } }

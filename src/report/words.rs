@@ -41,7 +41,11 @@ impl Units {
         let name = match (&outcome.event, &outcome.survival, &outcome.baseline) {
             (Some(event), ..) => {
                 return Self {
-                    name: format!("risk of {} = {}", outcome.column, event.0),
+                    name: format!(
+                        "risk of {} = {}",
+                        outcome.column,
+                        event.labels().iter().map(|label| label.0.as_str()).collect::<Vec<_>>().join(" or ")
+                    ),
                     factor: 100.0,
                     of_differences: " percentage points",
                 };

@@ -1,7 +1,5 @@
 //! Which covariates a rule uses, and how much.
 
-use std::collections::BTreeSet;
-
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -33,24 +31,6 @@ pub struct KernelTerm {
 }
 
 impl Rule {
-    /// The covariates on which any score depends.
-    pub fn used_covariates(&self) -> Vec<usize> {
-        let features = self.contrasts.iter().flat_map(|scorer| {
-            let sloped = scorer
-                .slopes
-                .iter()
-                .enumerate()
-                .filter(|(_, slope)| **slope != 0.0)
-                .map(|(feature, _)| feature);
-            sloped.chain(scorer.expansions.iter().flat_map(|expansion| expansion.features.iter().copied()))
-        });
-        features
-            .map(|feature| self.encoding.features[feature].covariate)
-            .collect::<BTreeSet<_>>()
-            .into_iter()
-            .collect()
-    }
-
     /// Roughly the arithmetic that one patient's scores take.
     pub fn cost(&self) -> usize {
         let expansions = self.contrasts.iter().flat_map(|scorer| &scorer.expansions);
@@ -71,11 +51,11 @@ impl Rule {
         let used = self.used_covariates();
         let count = self.affordable(used.len(), 40, 1000).min(patients.nrows());
         let patients = patients.slice(ndarray::s![..count, ..]).to_owned();
-        let scores = self.scores(&patients);
+        let scores = self.imputed_scores(&patients);
         let movement = |&covariate: &usize| {
             let mut swapped = patients.clone();
             (0..count).for_each(|i| swapped[[i, covariate]] = patients[[(i + 1) % count, covariate]]);
-            (self.scores(&swapped) - &scores).iter().map(|change| change * change).sum::<f64>()
+            (self.imputed_scores(&swapped) - &scores).iter().map(|change| change * change).sum::<f64>()
         };
         let movements: Vec<f64> = used.par_iter().map(movement).collect();
         let total = movements.iter().sum::<f64>().max(f64::MIN_POSITIVE);

@@ -1,6 +1,8 @@
 //! The one path from a patient's values to scores and an arm, for fitting, evaluation and serving.
 
+pub mod chances;
 pub mod importance;
+pub mod plausible;
 pub mod scorer;
 pub mod support;
 
@@ -8,6 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::linalg::{Matrix, Rows, build_blocks};
 use crate::trial::encoding::Encoding;
+use chances::Chances;
+use plausible::{CASES, Plausible};
 use scorer::Scorer;
 use support::Support;
 
@@ -23,6 +27,23 @@ pub struct Rule {
     pub support: Option<Support>,
     /// The trial's median or commonest level of each covariate; likewise empty for those rules.
     pub typical: Vec<f64>,
+    /// What an unknown covariate may be. Rules of format 1 have none, and take the training mean.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plausible: Option<Plausible>,
+    /// The covariates whose absence is itself a sign. They are scored as the trial's gaps were.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub telling_gaps: Vec<usize>,
+    /// Who got which arm, where that depended on the covariates.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub arm_chances: Option<Chances>,
+}
+
+/// The plausible patients who stand for one with unknown values: a row for each.
+pub struct Cases {
+    pub values: Matrix,
+    pub scores: Matrix,
+    /// The unknown covariates that the rule uses.
+    pub drawn: Vec<usize>,
 }
 
 /// Every two arms: (0, 1), (0, 2), (1, 2), (0, 3)…
@@ -67,12 +88,58 @@ pub fn ranking(scores: &[f64], mut arms: Vec<usize>) -> Vec<usize> {
 }
 
 impl Rule {
-    /// Room for [`Self::score_into`]; its first half then holds the encoded covariates.
+    pub fn new(arms: Vec<String>, encoding: Encoding, contrasts: Vec<Scorer>) -> Self {
+        Self {
+            arms,
+            encoding,
+            contrasts,
+            support: None,
+            typical: Vec::new(),
+            plausible: None,
+            telling_gaps: Vec::new(),
+            arm_chances: None,
+        }
+    }
+
+    /// Room for [`Self::score_into`].
     pub fn workspace(&self) -> Vec<f64> {
         vec![0.0; 2 * self.encoding.features.len()]
     }
 
-    pub fn score_into(&self, values: &[f64], workspace: &mut [f64], scores: &mut [f64]) {
+    /// The covariates on which any score depends.
+    pub fn used_covariates(&self) -> Vec<usize> {
+        self.encoding.covariates_of(self.contrasts.iter().flat_map(Scorer::used_features))
+    }
+
+    /// A patient's scores. If they are the mean over plausible cases, those are returned.
+    pub fn score_into(&self, values: &[f64], workspace: &mut [f64], scores: &mut [f64]) -> Option<Cases> {
+        let Some((plausible, drawn)) = self.unknowns(values) else {
+            self.score_imputed(values, workspace, scores);
+            return None;
+        };
+        let mut cases =
+            Cases { values: plausible.cases(values), scores: Matrix::zeros((CASES, scores.len())), drawn };
+        for &gap in &self.telling_gaps {
+            cases.values.column_mut(gap).fill(values[gap]);
+        }
+        for case in 0..CASES {
+            self.score_imputed(cases.values.at(case), workspace, cases.scores.at_mut(case));
+        }
+        for (score, all) in scores.iter_mut().zip(cases.scores.columns()) {
+            *score = all.sum() / CASES as f64;
+        }
+        Some(cases)
+    }
+
+    /// The missing covariates to average over, if there are any.
+    fn unknowns(&self, values: &[f64]) -> Option<(&Plausible, Vec<usize>)> {
+        let plausible = self.plausible.as_ref().filter(|_| values.iter().any(|value| value.is_nan()))?;
+        let mut unknown = self.used_covariates();
+        unknown.retain(|covariate| values[*covariate].is_nan() && !self.telling_gaps.contains(covariate));
+        (!unknown.is_empty()).then_some((plausible, unknown))
+    }
+
+    fn score_imputed(&self, values: &[f64], workspace: &mut [f64], scores: &mut [f64]) {
         let (x, scratch) = workspace.split_at_mut(self.encoding.features.len());
         self.encoding.encode_into(values, x);
         for (score, contrast) in scores.iter_mut().zip(&self.contrasts) {
@@ -86,10 +153,19 @@ impl Rule {
 
     /// A row for each patient and a column for each pair of arms.
     pub fn scores(&self, values: &Matrix) -> Matrix {
+        self.score_each(values, |values, workspace, scores| drop(self.score_into(values, workspace, scores)))
+    }
+
+    /// Like [`Self::scores`], with every gap encoded as it was for fitting.
+    pub fn imputed_scores(&self, values: &Matrix) -> Matrix {
+        self.score_each(values, |values, workspace, scores| self.score_imputed(values, workspace, scores))
+    }
+
+    fn score_each(&self, values: &Matrix, score: impl Fn(&[f64], &mut [f64], &mut [f64]) + Sync) -> Matrix {
         build_blocks(values.nrows(), self.contrasts.len(), 128, |first, out| {
             let mut workspace = self.workspace();
             for (offset, scores) in out.chunks_exact_mut(self.contrasts.len()).enumerate() {
-                self.score_into(values.at(first + offset), &mut workspace, scores);
+                score(values.at(first + offset), &mut workspace, scores);
             }
         })
     }

@@ -6,8 +6,9 @@ use crate::numeric::kernels::centres::Centres;
 use crate::numeric::kernels::kernel::Radial;
 use crate::numeric::linalg::{Matrix, Rows, build_blocks};
 use crate::numeric::simd::dot;
+use crate::numeric::stats::logistic;
 
-/// An intercept, a linear part and any number of kernel expansions.
+/// An intercept, a linear part, and any number of kernel expansions and steps.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Scorer {
@@ -15,6 +16,36 @@ pub struct Scorer {
     /// One for each feature, or none.
     pub slopes: Vec<f64>,
     pub expansions: Vec<Expansion>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<Step>,
+}
+
+/// `height` inside a box, and zero outside it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Step {
+    pub gates: Vec<Gate>,
+    pub height: f64,
+}
+
+/// One side of a box: a logistic curve from 0 to 1, which falls instead if its width is negative.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Gate {
+    pub feature: usize,
+    pub centre: f64,
+    pub width: f64,
+}
+
+impl Gate {
+    pub fn is_mostly_open(&self, x: &[f64]) -> bool {
+        (x[self.feature] - self.centre) * self.width > 0.0
+    }
+}
+
+/// How far inside all the gates the features lie, from 0 to 1.
+pub fn inside(gates: &[Gate], x: &[f64]) -> f64 {
+    gates.iter().map(|gate| logistic((x[gate.feature] - gate.centre) / gate.width)).product()
 }
 
 /// `Σ coefficient·k(x / bandwidths, centre)`, over some of the features.
@@ -30,6 +61,14 @@ pub struct Expansion {
 }
 
 impl Scorer {
+    /// The features on which it depends, some more than once.
+    pub fn used_features(&self) -> impl Iterator<Item = usize> {
+        let sloped = (0..self.slopes.len()).filter(|&feature| self.slopes[feature] != 0.0);
+        let expanded = self.expansions.iter().flat_map(|expansion| expansion.features.iter().copied());
+        let gated = self.steps.iter().flat_map(|step| step.gates.iter().map(|gate| gate.feature));
+        sloped.chain(expanded).chain(gated)
+    }
+
     /// For each row of encoded covariates.
     pub fn scores(&self, x: &Matrix) -> Vec<f64> {
         let scores = build_blocks(x.nrows(), 1, 256, |first, out| {
@@ -52,6 +91,6 @@ impl Scorer {
             }
             score += expansion.centres.weighted_sum(&expansion.kernel, &expansion.coefficients, scratch);
         }
-        score
+        score + self.steps.iter().map(|step| step.height * inside(&step.gates, x)).sum::<f64>()
     }
 }

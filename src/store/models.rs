@@ -23,13 +23,18 @@ pub struct ModelRecord {
 
 /// A model as its JSON, made off the async threads.
 pub struct NewModel {
+    format_version: u32,
     summary: String,
     rule: String,
 }
 
 impl NewModel {
     pub fn new(model: &Model) -> Result<Self> {
-        Ok(Self { summary: to_json(&model.summary)?, rule: to_json(&model.rule)? })
+        Ok(Self {
+            format_version: model.format_version,
+            summary: to_json(&model.summary)?,
+            rule: to_json(&model.rule)?,
+        })
     }
 }
 
@@ -60,7 +65,7 @@ pub async fn insert(
     query
         .bind(id)
         .bind(job_id)
-        .bind(FORMAT_VERSION.cast_signed())
+        .bind(new.format_version.cast_signed())
         .bind(&new.summary)
         .bind(&new.rule)
         .execute(connection)

@@ -30,6 +30,14 @@ pub fn is_missing(text: &str) -> bool {
         )
 }
 
+pub fn is_yes(label: &str) -> bool {
+    ["y", "yes", "true", "t", "1", "x", "checked"].contains(&folded(label).as_str())
+}
+
+pub fn is_no(label: &str) -> bool {
+    ["n", "no", "false", "0", "unchecked"].contains(&folded(label).as_str())
+}
+
 /// A finite number in plain notation.
 pub fn plain_number(text: &str) -> Option<f64> {
     text.parse::<f64>().ok().filter(|value| value.is_finite())

@@ -6,9 +6,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::arms::Arms;
+use super::checks::balance::imbalance_warnings;
+use super::checks::leak::leak_warning;
 use super::covariate::Covariate;
+use super::events::few_events;
 use super::fingerprint::Patients;
-use super::outcome::{self, Outcomes};
+use super::outcome::{Outcomes, Source};
 use super::spec::Design;
 use super::{Trial, propensity, survival};
 use crate::invalid::{Invalid, listed, quoted};
@@ -57,7 +60,7 @@ struct Usable {
 pub fn assemble(table: &Table, design: Design<'_>) -> Result<Assembled, Invalid> {
     let columns = covariate_columns(table, design)?;
     let arms = Arms::choose(table, design.treatment)?;
-    let usable = Usable::find(table, design, &arms)?;
+    let usable = Usable::find(table, design, &arms, false)?;
     arms.check_sizes(&usable.arm)?;
     let (mut covariates, mut values, mut faults, mut warnings) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
@@ -72,7 +75,7 @@ pub fn assemble(table: &Table, design: Design<'_>) -> Result<Assembled, Invalid>
                 warnings.push(Warning::field(Code::ConstantCovariate, covariate.name, message));
             }
             Ok((covariate, column)) => {
-                warnings.extend(covariate.imputation_warning(column.len()));
+                warnings.extend(covariate.gaps_warning(&column));
                 warnings.extend(far_off_warning(&covariate.name, &column, &usable.rows));
                 covariates.push(covariate);
                 values.push(column);
@@ -105,7 +108,7 @@ pub fn assemble_like(
     covariates: &[Covariate],
 ) -> Result<Assembled, Invalid> {
     let arms = Arms::like(table, design.treatment, arms)?;
-    let mut usable = Usable::find(table, design, &arms)?;
+    let mut usable = Usable::find(table, design, &arms, true)?;
     let read = |covariate: &Covariate| {
         covariate.values_in(table.column(&covariate.name, "covariates")?, &usable.rows)
     };
@@ -192,7 +195,12 @@ fn covariate_columns<'a>(table: &'a Table, design: Design<'_>) -> Result<Vec<(&'
 }
 
 impl Usable {
-    fn find(table: &Table, design: Design<'_>, arms: &Arms) -> Result<Self, Invalid> {
+    fn find(
+        table: &Table,
+        design: Design<'_>,
+        arms: &Arms,
+        is_another_dataset: bool,
+    ) -> Result<Self, Invalid> {
         let mut left_out = LeftOut {
             missing_outcome: arms.labels.iter().map(|label| (label.clone(), 0)).collect(),
             ..LeftOut::default()
@@ -208,9 +216,8 @@ impl Usable {
                 }
             }
         }
-        let mut warnings = Vec::new();
-        let Outcomes { values: outcome, events } =
-            outcome::read(table, design.outcome, &rows, &mut warnings)?;
+        let source = Source { table, arms, rows: &rows, arm: &arm, is_another_dataset };
+        let Outcomes { values: outcome, events, warnings } = source.outcomes(design.outcome)?;
         let (present, absent): (Vec<usize>, Vec<usize>) =
             (0..rows.len()).partition(|&i| !outcome[i].is_nan());
         for i in absent {
@@ -264,12 +271,16 @@ impl Usable {
         };
         let patients = Patients::of(&trial);
         warnings.extend(patients.repeats_warning());
+        warnings.extend(leak_warning(&trial, &design.outcome.column, design.seed));
+        if !design.treatment.is_observational() {
+            warnings.extend(imbalance_warnings(&trial, design.seed));
+        }
         if let Some(horizon) = horizon {
-            warnings.extend(outcome::few_events(&trial, |i| self.events[i] && trial.outcome[i] < horizon));
+            warnings.extend(few_events(&trial, |i| self.events[i] && trial.outcome[i] < horizon));
             survival::restrict(&mut trial, &self.events, horizon, design.seed, &mut warnings)?;
         } else if is_binary {
             let rarer = f64::from(mean(&trial.outcome) <= 0.5);
-            warnings.extend(outcome::few_events(&trial, |i| trial.outcome[i] == rarer));
+            warnings.extend(few_events(&trial, |i| trial.outcome[i] == rarer));
         }
         Ok(Assembled {
             trial,

@@ -46,6 +46,10 @@ impl Trial {
         arms::sizes(&self.arm, self.arms.len())
     }
 
+    pub fn arm_shares(&self) -> Vec<f64> {
+        self.arm_sizes().into_iter().map(|size| size as f64 / self.patients() as f64).collect()
+    }
+
     /// The patients of the two largest arms.
     pub fn largest_pair(&self) -> usize {
         let mut sizes = self.arm_sizes();
@@ -69,6 +73,11 @@ impl Trial {
 
     /// About `most` patients or fewer, at random. A small arm keeps all of its own.
     pub fn sample(&self, most: usize, seed: u64) -> Self {
+        self.subset(&self.sampled_patients(most, seed))
+    }
+
+    /// Those of [`Self::sample`], ascending.
+    pub fn sampled_patients(&self, most: usize, seed: u64) -> Vec<usize> {
         const KEPT_OF_EACH_ARM: usize = 100;
         let mut taken = vec![0; self.arms.len()];
         let mut is_taken = |(place, patient): &(usize, usize)| {
@@ -79,7 +88,7 @@ impl Trial {
         let mut patients: Vec<usize> =
             order.filter(|entry| is_taken(entry)).map(|(_, patient)| patient).collect();
         patients.sort_unstable();
-        self.subset(&patients)
+        patients
     }
 
     pub fn cross_fitting_folds(&self, seed: u64) -> Vec<Fold> {

@@ -3,12 +3,12 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::checks::screening;
 use super::numbers::numbers;
-use super::screening;
 use crate::invalid::{Invalid, quoted};
 use crate::numeric::stats::{position_of_max, quantile, sorted};
 use crate::table::column::{Column, Values};
-use crate::table::names::find_label;
+use crate::table::names::{find_label, is_no, is_yes};
 use crate::table::profile::few_distinct;
 use crate::warning::{Code, Warning};
 
@@ -34,6 +34,9 @@ pub struct Covariate {
     pub levels: Option<Vec<String>>,
     /// How many of the trial's patients lacked it.
     pub missing: usize,
+    /// Whether it is a "Y or blank" flag. Its first level is then the blank, which null or "no" also gives.
+    #[serde(default)]
+    pub flag: bool,
 }
 
 /// A covariate's value: a number, or a level.
@@ -44,6 +47,7 @@ pub enum Setting {
     Level(String),
 }
 
+const BLANK: &str = "(blank)";
 const FIELD: &str = "covariates";
 const OR_CATEGORICAL: &str = " If its values are categories, list it in categorical.";
 
@@ -59,6 +63,7 @@ impl Covariate {
             binary: false,
             levels: None,
             missing: 0,
+            flag: false,
         };
         let values = if coded || matches!(column.values, Values::Text(_)) {
             let labels = column.labels();
@@ -76,6 +81,15 @@ impl Covariate {
             covariate.binary = few_distinct(present(), 2).is_some();
             values
         };
+        if let Some(label) = covariate.flag_label(column, &values) {
+            let values = values.iter().map(|value| f64::from(!value.is_nan())).collect();
+            let levels = Some(vec![BLANK.into(), label]);
+            let kind = CovariateType::Categorical;
+            return Ok((
+                Self { kind, min: None, max: None, binary: false, levels, flag: true, ..covariate },
+                values,
+            ));
+        }
         covariate.missing = values.iter().filter(|value| value.is_nan()).count();
         if let Some(levels) = &covariate.levels {
             screening::check_levels(&covariate.name, levels, rows.len() - covariate.missing, coded)?;
@@ -83,22 +97,60 @@ impl Covariate {
         Ok((covariate, values))
     }
 
-    /// This covariate's values in another table; `None` for a level that the trial never had.
-    pub fn values_in(&self, column: &Column, rows: &[usize]) -> Result<Vec<Option<f64>>, Invalid> {
-        let Some(levels) = &self.levels else {
-            return Ok(numbers(column, rows, FIELD, "")?.into_iter().map(Some).collect());
-        };
-        let labels = column.labels();
-        let index: Vec<Option<f64>> =
-            labels.levels.iter().map(|label| find_label(label, levels).map(|index| index as f64)).collect();
-        Ok(rows.iter().map(|&row| labels.code(row).map_or(Some(f64::NAN), |code| index[code])).collect())
+    /// The column's one label, if it marks some patients and leaves the others blank.
+    fn flag_label(&self, column: &Column, values: &[f64]) -> Option<String> {
+        let blanks = values.iter().filter(|value| value.is_nan()).count();
+        if !self.is_constant() || blanks == 0 || blanks == values.len() {
+            return None;
+        }
+        let [label] = <[String; 1]>::try_from(column.labels().levels).ok()?;
+        // A few blanks beside "female" or a dose are gaps in a constant.
+        let is_mark = is_yes(&label) || (self.levels.is_some() && 10 * blanks >= values.len());
+        (is_mark && label != BLANK).then_some(label)
     }
 
-    pub fn imputation_warning(&self, patients: usize) -> Option<Warning> {
+    /// The value of a patient who has none: NaN, unless it is a flag.
+    pub fn blank(&self) -> f64 {
+        if self.flag { 0.0 } else { f64::NAN }
+    }
+
+    /// The value of the level that has this label.
+    pub fn level(&self, label: &str) -> Option<f64> {
+        let levels = self.levels.as_ref()?;
+        match find_label(label, levels) {
+            Some(index) => Some(index as f64),
+            None if !self.flag || is_no(&levels[1]) => None,
+            None if is_no(label) => Some(0.0),
+            None => (is_yes(label) && is_yes(&levels[1])).then_some(1.0),
+        }
+    }
+
+    /// This covariate's values in another table; `None` for a level that the trial never had.
+    pub fn values_in(&self, column: &Column, rows: &[usize]) -> Result<Vec<Option<f64>>, Invalid> {
+        if self.levels.is_none() {
+            return Ok(numbers(column, rows, FIELD, "")?.into_iter().map(Some).collect());
+        }
+        let labels = column.labels();
+        let index: Vec<Option<f64>> = labels.levels.iter().map(|label| self.level(label)).collect();
+        Ok(rows.iter().map(|&row| labels.code(row).map_or(Some(self.blank()), |code| index[code])).collect())
+    }
+
+    /// Says what became of the blanks among the trial's `values`.
+    pub fn gaps_warning(&self, values: &[f64]) -> Option<Warning> {
+        if self.flag
+            && let Some(levels) = &self.levels
+        {
+            return Some(blank_as_no(
+                &self.name,
+                &levels[1],
+                values.iter().filter(|value| **value == 0.0).count(),
+            ));
+        }
         let message = format!(
-            "{} is missing for {} of {patients} patients, and was imputed.",
+            "{} is missing for {} of {} patients, and was imputed.",
             quoted(&self.name),
-            self.missing
+            self.missing,
+            values.len()
         );
         (self.missing > 0).then(|| Warning::field(Code::CovariateImputed, &self.name, message))
     }
@@ -126,4 +178,13 @@ impl Covariate {
     pub fn is_constant(&self) -> bool {
         self.levels.as_ref().map_or(self.min == self.max, |levels| levels.len() < 2)
     }
+}
+
+pub fn blank_as_no(name: &str, label: &str, blanks: usize) -> Warning {
+    let message = format!(
+        "{} holds only {} and blanks, so its {blanks} blanks were read as \"no\". If some mean \"unknown\", write the noes out.",
+        quoted(name),
+        quoted(label)
+    );
+    Warning::field(Code::BlankAsNo, name, message)
 }

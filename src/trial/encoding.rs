@@ -93,6 +93,14 @@ impl Encoding {
         Self { features }
     }
 
+    /// Ascending, each once.
+    pub fn covariates_of(&self, features: impl Iterator<Item = usize>) -> Vec<usize> {
+        let mut covariates: Vec<usize> = features.map(|feature| self.features[feature].covariate).collect();
+        covariates.sort_unstable();
+        covariates.dedup();
+        covariates
+    }
+
     pub fn encode_into(&self, values: &[f64], out: &mut [f64]) {
         for (out, feature) in out.iter_mut().zip(&self.features) {
             let value = values[feature.covariate];

@@ -2,16 +2,18 @@
 
 mod arms;
 mod assemble;
+mod checks;
 mod cohort;
 pub mod covariate;
 pub mod demo;
 pub mod encoding;
+mod events;
 mod fingerprint;
+pub mod linear;
 mod numbers;
 mod outcome;
 pub mod patient;
 mod propensity;
-mod screening;
 pub mod simulate;
 pub mod spec;
 mod survival;

@@ -3,7 +3,7 @@
 use super::covariate::Covariate;
 use super::numbers::LARGEST;
 use crate::invalid::{Invalid, listed, quoted};
-use crate::table::names::{find_label, find_name, is_missing, nearest, plain_number, trimmed};
+use crate::table::names::{find_name, is_missing, nearest, plain_number, trimmed};
 use crate::table::record::{Field, Record};
 use crate::warning::{Code, Warning};
 
@@ -35,7 +35,10 @@ impl Patient {
             }
         }
         Invalid::all(absent.into_iter().chain(unreadable))?;
-        if patient.values.iter().all(|value| value.is_nan()) {
+        let is_blank = |(value, covariate): (&f64, &Covariate)| value.is_nan() || *value == covariate.blank();
+        if patient.values.iter().zip(covariates).all(is_blank)
+            && !covariates.iter().all(|covariate| covariate.flag)
+        {
             return Err(Invalid::field(
                 "no_values",
                 "covariates",
@@ -88,7 +91,7 @@ fn missing_key(covariate: &Covariate, extra: &[&str]) -> Invalid {
 fn value_of(field: &Field<'_>, covariate: &Covariate) -> Result<f64, Invalid> {
     let name = &covariate.name;
     let text = match (field, &covariate.levels) {
-        (Field::Null, _) => return Ok(f64::NAN),
+        (Field::Null, _) => return Ok(covariate.blank()),
         (Field::Number(number), None) if number.abs() <= LARGEST => return Ok(*number),
         (Field::Bool(value), None)
             if covariate.binary && (covariate.min, covariate.max) == (Some(0.0), Some(1.0)) =>
@@ -98,7 +101,7 @@ fn value_of(field: &Field<'_>, covariate: &Covariate) -> Result<f64, Invalid> {
         (Field::Text(text), levels)
             if is_missing(trimmed(text)) && !levels.iter().flatten().any(|level| level == trimmed(text)) =>
         {
-            return Ok(f64::NAN);
+            return Ok(covariate.blank());
         }
         (Field::Text(text), _) => trimmed(text).to_string(),
         (Field::Number(number), _) => number.to_string(),
@@ -112,7 +115,7 @@ fn value_of(field: &Field<'_>, covariate: &Covariate) -> Result<f64, Invalid> {
         }
     };
     match &covariate.levels {
-        Some(levels) => find_label(&text, levels).map(|index| index as f64).ok_or_else(|| {
+        Some(levels) => covariate.level(&text).ok_or_else(|| {
             let message = format!(
                 "No patient in the trial had {} = {}. The known levels are {}.",
                 quoted(name),
@@ -138,7 +141,7 @@ fn caution(value: f64, covariate: &Covariate) -> Option<Warning> {
         return Some(Warning::field(
             Code::Imputed,
             name,
-            format!("{} is unknown, so it was imputed from the trial's patients.", quoted(name)),
+            format!("{} is unknown, so the answer rests on the trial's patients' values.", quoted(name)),
         ));
     }
     let (min, max) = covariate.min.zip(covariate.max)?;

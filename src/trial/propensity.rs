@@ -6,6 +6,8 @@ use super::arms::{Arms, sizes};
 use super::numbers::numbers;
 use super::spec::Propensity;
 use crate::invalid::{Invalid, listed, quoted};
+use crate::numeric::simd::dot;
+use crate::numeric::stats::mean;
 use crate::table::Table;
 use crate::table::names::find_label;
 use crate::warning::{Code, Warning};
@@ -35,10 +37,8 @@ pub fn read(
             (of_column(table, name, arms, rows)?, "treatment.propensity.column")
         }
     };
-    warnings.extend(
-        mismatch(&propensity, arms, arm)
-            .map(|message| Warning::field(Code::PropensityMismatch, field, message)),
-    );
+    let doubt = chance_of_one_arm(&propensity, arms, arm).or_else(|| mismatch(&propensity, arms, arm));
+    warnings.extend(doubt.map(|message| Warning::field(Code::PropensityMismatch, field, message)));
     Ok(propensity)
 }
 
@@ -112,4 +112,34 @@ fn mismatch(propensity: &[f64], arms: &Arms, arm: &[usize]) -> Option<String> {
             )
         })
     })
+}
+
+/// A chi-square with two degrees of freedom: whether the weighted arms differ in size, or in their chances.
+fn misfit(arm: &[usize], chance_of_second: &[f64]) -> f64 {
+    let weight =
+        |(&arm, chance): (&usize, &f64)| if arm == 1 { chance.recip() } else { -(1.0 - chance).recip() };
+    let weights: Vec<f64> = arm.iter().zip(chance_of_second).map(weight).collect();
+    let centre = mean(chance_of_second);
+    let moments: Vec<f64> =
+        weights.iter().zip(chance_of_second).map(|(weight, chance)| weight * (chance - centre)).collect();
+    let square = |terms: &[f64]| terms.iter().sum::<f64>().powi(2) / (dot(terms, terms) + 1e-9);
+    square(&weights) + square(&moments)
+}
+
+/// Whether the values fit two arms far better as the chance of one of them than of the arm received.
+fn chance_of_one_arm(propensity: &[f64], arms: &Arms, arm: &[usize]) -> Option<String> {
+    const CLEAR_MISFIT: f64 = 10.0;
+    if arms.labels.len() != 2 {
+        return None;
+    }
+    let as_chance_of = |meant: &dyn Fn(usize) -> usize| {
+        let of_second = |(i, chance): (usize, &f64)| if meant(i) == 1 { *chance } else { 1.0 - chance };
+        misfit(arm, &propensity.iter().enumerate().map(of_second).collect::<Vec<_>>())
+    };
+    let as_stated = as_chance_of(&|i| arm[i]);
+    let meant = (0..2).find(|&meant| as_stated > CLEAR_MISFIT.max(3.0 * as_chance_of(&|_| meant)))?;
+    Some(format!(
+        "The propensities look like every patient's chance of arm {}. They must be the probability of the arm received: in the other arm, one minus that.",
+        quoted(&arms.labels[meant])
+    ))
 }

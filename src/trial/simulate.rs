@@ -88,6 +88,7 @@ impl Simulation {
             binary: false,
             levels: None,
             missing: 0,
+            flag: false,
         };
         let covariates = (1..=self.covariates).map(covariate).collect();
         Trial {

@@ -43,6 +43,23 @@ impl PartialSchema for Label {
 
 impl ToSchema for Label {}
 
+/// The labels that count as the event.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a label or a list of labels, each a string, a number or a boolean")]
+pub enum Events {
+    One(Label),
+    Several(Vec<Label>),
+}
+
+impl Events {
+    pub fn labels(&self) -> &[Label] {
+        match self {
+            Self::One(label) => std::slice::from_ref(label),
+            Self::Several(labels) => labels,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Treatment {
@@ -55,6 +72,12 @@ pub struct Treatment {
     /// Default: each arm's share of the patients.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub propensity: Option<Propensity>,
+}
+
+impl Treatment {
+    pub fn is_observational(&self) -> bool {
+        matches!(self.propensity, Some(Propensity::Estimate(true)))
+    }
 }
 
 /// The probability of each arm.
@@ -94,9 +117,9 @@ pub struct Outcome {
     /// A column to subtract, for a change from baseline.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub baseline: Option<String>,
-    /// For a binary outcome: the label that counts as 1. Values are then risks.
+    /// For a binary outcome: the label that counts as 1, or a list of them. Values are then risks.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub event: Option<Label>,
+    pub event: Option<Events>,
     /// `column` is then a right-censored time, and values are restricted mean survival times.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub survival: Option<Survival>,
@@ -107,8 +130,8 @@ pub struct Outcome {
 pub struct Survival {
     /// The column that says whether a time ended in the event or was censored.
     pub status: String,
-    /// The label of the event in that column.
-    pub event: Label,
+    /// The label of the event in that column, or a list of them.
+    pub event: Events,
     /// Survival is counted up to this time.
     pub horizon: f64,
 }

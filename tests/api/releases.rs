@@ -51,7 +51,7 @@ fn an_import_scores_alike_and_is_checked_in_full() {
     assert_eq!(app.recommend(&copy, &patient())["score"], app.recommend(&model, &patient())["score"]);
     assert_eq!(with(copy, json!({"id": model["id"], "created_at": model["created_at"]})), model);
     let damages = [
-        ("/format_version", json!(2), "format_version"),
+        ("/format_version", json!(99), "format_version"),
         ("/rule/arms", json!(["new"]), "rule.arms"),
         ("/rule/contrasts", json!([]), "rule.contrasts"),
         ("/rule/contrasts/0/intercept", json!(null), "rule.contrasts[0].intercept"),

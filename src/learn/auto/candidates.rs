@@ -12,7 +12,7 @@ use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::solvers::newton::{Logistic, LogisticFit};
-use crate::numeric::stats::{mean, pick, position_of_max, random, sample, standard_deviation};
+use crate::numeric::stats::{pick, position_of_max, random, sample};
 use crate::rule::scorer::Scorer;
 
 /// Multiples of the λ that the amplitudes imply. A strong effect saturates the loss, and wants less.
@@ -116,21 +116,6 @@ pub fn refit(
     Ok(())
 }
 
-/// Whether the extreme outcomes carry a signal of their own: the uncapped rule then does better on
-/// the uncapped loss by more than a standard error.
-pub fn tails_matter(capped: &[Candidate], uncapped: &[Candidate], signal: &Signal) -> bool {
-    let losses = |candidates: &[Candidate]| {
-        let mut scores = vec![0.0; signal.labels.len()];
-        candidates
-            .iter()
-            .for_each(|candidate| add_scaled(&mut scores, candidate.weight, &candidate.fit.left_out_scores));
-        signal.losses(&scores)
-    };
-    let mut advantage = losses(capped);
-    add_scaled(&mut advantage, -1.0, &losses(uncapped));
-    mean(&advantage) > standard_deviation(&advantage) / (advantage.len() as f64).sqrt()
-}
-
 /// The candidates' weighted average, and how the solver ended for the heaviest.
 pub fn average(kinds: &[Kind], candidates: &[Candidate], feature_count: usize) -> (Scorer, SolverReport) {
     let mut scorer = Scorer::default();
@@ -142,8 +127,8 @@ pub fn average(kinds: &[Kind], candidates: &[Candidate], feature_count: usize) -
             let own;
             (own, rest) = rest.split_at(kept.term.width());
             // A doubtful term counts by the chance that it is real. Its mean stays, in the intercept.
-            let (scale, belief) =
-                (candidate.weight * kept.amplitude.sqrt(), 1.0 / (1.0 + (-kept.log_odds - 0.5).exp()));
+            let scale = candidate.weight * kept.amplitude.sqrt();
+            let belief = kept.belief();
             scorer.intercept += scale * (1.0 - belief) * dot(own, &kept.means);
             let place = sums.iter().position(|(term, _)| Arc::ptr_eq(term, &kept.term)).unwrap_or(sums.len());
             if place == sums.len() {

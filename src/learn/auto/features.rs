@@ -27,6 +27,10 @@ pub struct Column {
     pub scale: f64,
     /// A sample of the values, sorted.
     pub values: Vec<f64>,
+    /// The top of each bin.
+    pub edges: Vec<f64>,
+    /// Whether each value has a bin of its own.
+    pub is_coarse: bool,
     /// Each patient's bin of about equal count.
     pub bins: Vec<u8>,
     /// Cosines of the rank over the bins, orthonormal over the patients, slowest first.
@@ -56,7 +60,8 @@ impl Column {
         let values = sorted(sampled.iter().map(|&row| all[row]).collect());
         let mut edges = values.clone();
         edges.dedup();
-        if edges.len() > BINS {
+        let is_coarse = edges.len() <= BINS;
+        if !is_coarse {
             edges = (0..BINS).map(|bin| quantile(&values, (bin + 1) as f64 / BINS as f64)).collect();
             edges.dedup();
         }
@@ -71,7 +76,7 @@ impl Column {
             [low, high] => (high - low) / 2.0,
             _ => standard_deviation(all).max(1e-100),
         };
-        Self { covariate, mean: mean(all), scale, values, bins, waves: waves(&shares) }
+        Self { covariate, mean: mean(all), scale, values, edges, is_coarse, bins, waves: waves(&shares) }
     }
 
     /// With two values, every function is linear.

@@ -20,8 +20,8 @@ pub struct Kind {
     pub terms: Vec<Kept>,
 }
 
-/// The constant and linear rules, and the search's kernel after each stage that adds to it.
-pub fn kinds(features: &Features, search: &mut Search<'_>) -> Result<Vec<Kind>, Cancelled> {
+/// The constant and linear rules, the search's kernel after each stage that adds to it, and its steps.
+pub fn kinds(features: &Features, mut search: Search<'_>) -> Result<Vec<Kind>, Cancelled> {
     let mut kinds = plain_kinds(features, Vec::new());
     let stages: [(&str, &[Stage]); 3] = [
         ("additive", &[Stage::Singles]),
@@ -47,6 +47,15 @@ pub fn kinds(features: &Features, search: &mut Search<'_>) -> Result<Vec<Kind>, 
             };
             kinds.extend(WIDENINGS.map(wider));
         }
+    }
+    let steps = search.steps_instead()?;
+    if let Some(steps) = &steps {
+        kinds.push(Kind { name: "steps".into(), terms: steps.terms().to_vec() });
+    }
+    search.mix(steps)?;
+    let is_step = |kept: &Kept| matches!(kept.term.form.shape, Shape::Step(_));
+    if search.terms().iter().any(is_step) && !search.terms().iter().all(is_step) {
+        kinds.push(Kind { name: "steps and kernel".into(), terms: search.terms().to_vec() });
     }
     Ok(kinds)
 }

@@ -10,9 +10,11 @@ pub mod nuisance;
 mod outliers;
 mod pair_fit;
 mod proposals;
+mod residuals;
 mod screen;
 mod search;
 mod signal;
+mod steps;
 mod term;
 
 use rayon::prelude::*;
@@ -24,6 +26,7 @@ use crate::numeric::effort::Cancelled;
 use crate::rule::{Rule, pairs};
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
+use outliers::Capper;
 use pair_fit::PairFit;
 use search::SEARCHED_PATIENTS;
 
@@ -48,7 +51,9 @@ pub fn numbers_held(pair: usize, width: usize, pairs_at_once: usize) -> f64 {
 pub fn fit(trial: &Trial, seed: u64, control: &Control) -> Result<Fitted, Cancelled> {
     let encoding = Encoding::learn(trial, true);
     let x = encoding.encode(&trial.values);
-    let fit_pair = |arms: (usize, usize)| PairFit::new(&Pair::new(trial, &x, arms), &encoding, seed, control);
+    let capper = Capper::new(trial);
+    let fit_pair =
+        |arms: (usize, usize)| PairFit::new(&Pair::new(trial, &x, arms), &encoding, capper, seed, control);
     let fits: Vec<PairFit> =
         pairs(trial.arms.len()).into_par_iter().map(fit_pair).collect::<Result<_, _>>()?;
     let named = |(first, second): (usize, usize)| {
@@ -65,13 +70,7 @@ pub fn fit(trial: &Trial, seed: u64, control: &Control) -> Result<Fitted, Cancel
     Ok(Fitted {
         selected: Selected { lambda: heaviest.and_then(|row| row.lambda), ..Selected::default() },
         solver: SolverReport::total(fits.iter().map(|fit| fit.solver)),
-        rule: Rule {
-            arms: trial.arms.clone(),
-            encoding,
-            contrasts: fits.into_iter().map(|fit| fit.scorer).collect(),
-            support: None,
-            typical: Vec::new(),
-        },
+        rule: Rule::new(trial.arms.clone(), encoding, fits.into_iter().map(|fit| fit.scorer).collect()),
         tuning,
         own_influence: None,
     })

@@ -8,8 +8,9 @@ use super::search::{Care, SEARCHED_PATIENTS, Search, TOLERANCE};
 use super::signal::Signal;
 use crate::learn::control::Control;
 use crate::numeric::effort::Cancelled;
-use crate::numeric::linalg::{Matrix, Rows, build_rows};
+use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::stats::{mean, minus, pick, range};
+use crate::rule::chances::Chances;
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 
@@ -35,7 +36,7 @@ pub fn outcomes(
     let members: Vec<Vec<usize>> = (0..trial.arms.len())
         .map(|arm| (0..trial.patients()).filter(|&i| trial.arm[i] == arm).collect())
         .collect();
-    let capper = Capper::new(&trial.outcome);
+    let capper = Capper::new(&trial);
     let outcome = capper.around_median(&trial.outcome);
     let means: Vec<f64> = members.iter().map(|members| mean(&pick(&outcome, members))).collect();
     let (shared, left_out) = fit(x.clone(), minus(&outcome, &pick(&means, &trial.arm)))?;
@@ -58,35 +59,20 @@ fn keep_within<'a>(values: impl IntoIterator<Item = &'a mut f64>, seen: impl Int
     values.into_iter().for_each(|value| *value = value.max(low).min(high));
 }
 
-/// Each new patient's probability of each arm: kernel logistic regression of one arm against the rest.
-pub fn propensities(
-    training: &Trial,
-    patients: &Matrix,
-    seed: u64,
-    control: &Control,
-) -> Result<Matrix, Cancelled> {
+/// Each patient's chance of each arm: kernel logistic regression of one arm against the rest.
+pub fn arm_chances(training: &Trial, seed: u64, control: &Control) -> Result<Chances, Cancelled> {
     let trial = training.sample(SEARCHED_PATIENTS, seed);
     let (encoding, effort) = (Encoding::learn(&trial, true), control.effort(TOLERANCE));
-    let (features, new) =
-        (Features::new(encoding.encode(&trial.values), &encoding, seed), encoding.encode(patients));
+    let features = Features::new(encoding.encode(&trial.values), &encoding, seed);
     let log_odds = |arm: usize| {
         let labels: Vec<f64> = trial.arm.iter().map(|own| if *own == arm { 1.0 } else { -1.0 }).collect();
         let mut search = Search::new(&features, vec![1.0; labels.len()], Care::Quick, effort);
-        search.fit(labels.clone())?;
+        search.fit_with_steps(labels.clone())?;
         let kinds = plain_kinds(&features, search.terms().to_vec());
         let fitted = candidates::fit(&kinds, &features.x, &Signal::unweighted(labels), effort)?;
-        Ok(candidates::average(&kinds, &fitted, new.ncols()).0.scores(&new))
+        Ok(candidates::average(&kinds, &fitted, encoding.features.len()).0)
     };
-    let mut all: Vec<Vec<f64>> =
+    let log_odds =
         (usize::from(trial.arms.len() == 2)..trial.arms.len()).map(log_odds).collect::<Result<_, _>>()?;
-    if let [second] = &all[..] {
-        all.insert(0, second.iter().map(|score| -score).collect());
-    }
-    Ok(build_rows(new.nrows(), all.len(), |patient, out| {
-        out.iter_mut()
-            .zip(&all)
-            .for_each(|(chance, scores)| *chance = (1.0 / (1.0 + (-scores[patient]).exp())).max(1e-9));
-        let total: f64 = out.iter().sum();
-        out.iter_mut().for_each(|chance| *chance /= total);
-    }))
+    Ok(Chances { encoding, log_odds, shares: trial.arm_shares() })
 }

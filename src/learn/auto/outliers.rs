@@ -1,20 +1,21 @@
-//! Huber's cap on residuals, so that a few wild outcomes cannot steer a fit.
+//! Huber's cap on residuals, so that a few wild outcomes cannot steer a search.
 
 use crate::numeric::stats::{quantile, sorted};
 use crate::table::profile::few_distinct;
+use crate::trial::Trial;
 
 /// In units of the residuals' 80th percentile: 3.2 standard deviations of normal noise.
 const CAP: f64 = 2.5;
 
 #[derive(Clone, Copy)]
 pub struct Capper {
-    /// An outcome with few values has no outliers: a rare event is the very thing that matters.
+    /// An outcome that is bounded or has few values has no outliers: a rare event is what matters.
     is_on: bool,
 }
 
 impl Capper {
-    pub fn new(outcomes: &[f64]) -> Self {
-        Self { is_on: few_distinct(outcomes.iter().copied(), 10).is_none() }
+    pub fn new(trial: &Trial) -> Self {
+        Self { is_on: trial.ceiling.is_none() && few_distinct(trial.outcome.iter().copied(), 10).is_none() }
     }
 
     /// Each outcome less its prediction, capped.

@@ -4,8 +4,8 @@ use super::candidates::{self, Candidate};
 use super::features::Features;
 use super::kinds::{self, Kind};
 use super::outliers::Capper;
-use super::proposals::SMALL_TERM;
-use super::search::{Care, SEARCHED_PATIENTS, Search, TOLERANCE};
+use super::residuals::{Patients, Residuals};
+use super::search::{Care, SEARCHED_PATIENTS, TOLERANCE};
 use super::signal::Signal;
 use crate::learn::control::Control;
 use crate::learn::fitted::{SolverReport, TuningRow};
@@ -13,13 +13,11 @@ use crate::learn::pair::Pair;
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::Rows;
 use crate::numeric::simd::dot;
-use crate::numeric::stats::{mean, minus, pick, random, sample, standard_deviation};
+use crate::numeric::stats::{mean, random, sample, standard_deviation};
 use crate::rule::scorer::Scorer;
 use crate::trial::encoding::Encoding;
 
-/// A rough search's term this sure lowers the price of its features in the thorough one.
-const HINT_LOG_ODDS: f64 = 3.0;
-/// Capping that removes less than this share of the residuals' variance is not worth a second fit.
+/// Capping that removes less than this share of the residuals' variance leaves the rule to the plain residuals.
 const NOTABLE_TAILS: f64 = 0.15;
 
 pub struct PairFit {
@@ -34,95 +32,49 @@ fn standardized(values: &[f64]) -> Vec<f64> {
 }
 
 impl PairFit {
-    pub fn new(pair: &Pair, encoding: &Encoding, seed: u64, control: &Control) -> Result<Self, Cancelled> {
+    pub fn new(
+        pair: &Pair,
+        encoding: &Encoding,
+        capper: Capper,
+        seed: u64,
+        control: &Control,
+    ) -> Result<Self, Cancelled> {
         let effort = control.effort(TOLERANCE);
-        let reward = standardized(&pair.reward);
-        let arm = pair.centred_arm();
-        let capper = Capper::new(&pair.reward);
-        let searched = sample(reward.len(), SEARCHED_PATIENTS, &mut random(seed, "searched patients"));
+        let searched = sample(pair.arm.len(), SEARCHED_PATIENTS, &mut random(seed, "searched patients"));
         let features = Features::new(pair.x.pick_rows(&searched), encoding, seed);
+        let patients = Patients { x: &pair.x, arm: pair.centred_arm(), searched, features, control };
 
-        let (main, mut effect) =
-            take_turns(&features, &pick(&reward, &searched), pick(&arm, &searched), capper, control)?;
-        let kinds = kinds::kinds(&features, &mut effect)?;
+        let Residuals { plain, capped, sure_terms } =
+            patients.residuals(&standardized(&pair.reward), capper)?;
+        let has_tails = dot(&capped, &capped) < (1.0 - NOTABLE_TAILS) * dot(&plain, &plain);
+        let residuals = if has_tails { patients.restored(&plain, &capped, &sure_terms)? } else { plain };
+
+        let mut effect = patients.effect_search(Care::Thorough, &sure_terms);
+        effect.aim(patients.pick(if has_tails { &residuals } else { &capped }))?;
+        let kinds = kinds::kinds(&patients.features, effect)?;
         control.step();
 
-        let residuals = minus(&reward, &unseen_predictions(main, pair, &searched, &vec![1.0; reward.len()]));
-        let capped = capper.outcomes(&residuals, &unseen_predictions(effect, pair, &searched, &arm));
-        let signal = |residuals: &[f64]| Signal::new(&pick(residuals, &searched), &pick(&arm, &searched));
-        let mut plain = candidates::fit(&kinds, &features.x, &signal(&residuals), effort)?;
-        let mut robust = Vec::new();
-        if dot(&capped, &capped) < (1.0 - NOTABLE_TAILS) * dot(&residuals, &residuals) {
-            robust = candidates::fit(&kinds, &features.x, &signal(&capped), effort)?;
-        }
-        let is_robust = !robust.is_empty() && !candidates::tails_matter(&robust, &plain, &signal(&residuals));
-        let (chosen, beaten) = if is_robust { (&mut robust, &mut plain) } else { (&mut plain, &mut robust) };
-        beaten.iter_mut().for_each(|candidate| candidate.weight = 0.0);
-        if searched.len() < reward.len() {
-            let signal = Signal::new(if is_robust { &capped } else { &residuals }, &arm);
-            candidates::refit(&kinds, chosen, &pair.x, &signal, effort)?;
+        let signal = Signal::new(&patients.pick(&residuals), &patients.pick(&patients.arm));
+        let mut candidates = candidates::fit(&kinds, &patients.features.x, &signal, effort)?;
+        if patients.searched.len() < residuals.len() {
+            candidates::refit(
+                &kinds,
+                &mut candidates,
+                &pair.x,
+                &Signal::new(&residuals, &patients.arm),
+                effort,
+            )?;
         }
         control.step();
 
-        let (scorer, solver) = candidates::average(&kinds, chosen, pair.x.ncols());
-        let mut rows = Vec::new();
-        for (candidates, suffix) in [(plain, ""), (robust, ", robust")] {
-            rows.extend(
-                candidates
-                    .iter()
-                    .map(|candidate| row(&kinds[candidate.kind], candidate, suffix, reward.len())),
-            );
-        }
+        let (scorer, solver) = candidates::average(&kinds, &candidates, pair.x.ncols());
+        let suffix = if has_tails { ", robust" } else { "" };
+        let rows = candidates
+            .iter()
+            .map(|candidate| row(&kinds[candidate.kind], candidate, suffix, residuals.len()))
+            .collect();
         Ok(Self { scorer, solver, rows })
     }
-}
-
-/// Patients inside the search are each left out of their own prediction; the others never were in it.
-fn unseen_predictions(search: Search<'_>, pair: &Pair, searched: &[usize], multiplier: &[f64]) -> Vec<f64> {
-    if searched.len() == multiplier.len() {
-        return search.left_out();
-    }
-    let scores = search.scorer().scores(&pair.x);
-    let mut all: Vec<f64> = scores.iter().zip(multiplier).map(|(score, factor)| score * factor).collect();
-    for (&patient, value) in searched.iter().zip(search.left_out()) {
-        all[patient] = value;
-    }
-    all
-}
-
-/// The main effect, fitted before and after a rough treatment effect is taken out; and a search that
-/// is aimed at its residuals, but has no terms yet.
-fn take_turns<'a>(
-    features: &'a Features,
-    reward: &[f64],
-    arm: Vec<f64>,
-    capper: Capper,
-    control: &'a Control,
-) -> Result<(Search<'a>, Search<'a>), Cancelled> {
-    let search = |multiplier, care| Search::new(features, multiplier, care, control.effort(TOLERANCE));
-    let outcomes = capper.around_median(reward);
-    let average_effect = dot(&outcomes, &arm) / dot(&arm, &arm);
-    let effects: Vec<f64> = arm.iter().map(|arm| arm * average_effect).collect();
-    let mut main = search(vec![1.0; reward.len()], Care::Quick);
-    main.fit(minus(&outcomes, &effects))?;
-    control.step();
-
-    let (baseline, mut rough) = (main.left_out(), search(arm.clone(), Care::Quick));
-    rough.fit(capper.outcomes(&minus(reward, &baseline), &effects))?;
-    control.step();
-
-    let effects = rough.left_out();
-    main.fit(capper.outcomes(&minus(reward, &effects), &baseline))?;
-    control.step();
-
-    let mut effect = search(arm, Care::Thorough);
-    let sure = rough
-        .terms()
-        .iter()
-        .filter(|kept| kept.term.form.features.len() <= SMALL_TERM && kept.log_odds > HINT_LOG_ODDS);
-    effect.hints = sure.flat_map(|kept| kept.term.form.features.clone()).collect();
-    effect.aim(capper.outcomes(&minus(reward, &main.left_out()), &effects))?;
-    Ok((main, effect))
 }
 
 fn row(kind: &Kind, candidate: &Candidate, suffix: &str, patients: usize) -> TuningRow {

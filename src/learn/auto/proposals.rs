@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::features::Features;
 use super::screen::{Lead, Screen};
+use super::steps;
 use super::term::{Form, Shape, Smoothness};
 
 /// Pairs and triples are screened among this many of the most promising features.
@@ -21,6 +22,8 @@ pub const SMALL_TERM: usize = 3;
 const BUMP_PRICE: f64 = 1.0;
 const KERNEL_PRICE: f64 = 1.5;
 const DENSE_PRICE: f64 = 2.0;
+/// The log of the number of thresholds that are tried on a feature.
+const THRESHOLD_PRICE: f64 = 3.5;
 
 /// Simple terms get the first chance, so that a large one cannot swallow what a small one explains.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,6 +32,7 @@ pub enum Stage {
     Pairs,
     Triples,
     Dense,
+    Steps,
 }
 
 pub struct Proposal {
@@ -117,6 +121,7 @@ impl<'a> Proposer<'a> {
                     .collect()
             }
             Stage::Dense => self.dense(),
+            Stage::Steps => self.steps(screen),
         };
         // A set of features has at most one term of each kind.
         proposals
@@ -161,6 +166,21 @@ impl<'a> Proposer<'a> {
         proposals
     }
 
+    fn steps(&self, screen: &Screen<'_>) -> Vec<Proposal> {
+        let mut near = Vec::new();
+        for lead in steps::leads(self.features, &self.present, &screen.residuals) {
+            let thresholds =
+                lead.gates.iter().filter(|gate| self.features.columns[gate.feature].can_bend()).count();
+            let form = Form::of_gates(lead.gates);
+            let price = self.price(&form.features) + THRESHOLD_PRICE * thresholds as f64;
+            if lead.log_odds - price > -NEAR {
+                near.push((lead.log_odds - price, Proposal { form, price }));
+            }
+        }
+        near.sort_by(|a, b| b.0.total_cmp(&a.0));
+        near.into_iter().take(6).map(|(_, proposal)| proposal).collect()
+    }
+
     /// Terms over all the features, for many small effects.
     fn dense(&self) -> Vec<Proposal> {
         let bending: Vec<usize> =
@@ -185,13 +205,22 @@ impl<'a> Proposer<'a> {
 
 impl Form {
     pub fn is_like(&self, other: &Self) -> bool {
-        self.features == other.features
-            && std::mem::discriminant(&self.shape) == std::mem::discriminant(&other.shape)
+        match &self.shape {
+            Shape::Step(_) => self.shape == other.shape,
+            shape => {
+                self.features == other.features
+                    && std::mem::discriminant(shape) == std::mem::discriminant(&other.shape)
+            }
+        }
     }
 
-    /// The same kernel term, a step wider, narrower, rougher or smoother.
-    pub fn neighbours(&self) -> Vec<Self> {
-        let Shape::Kernel(smoothness, bandwidths) = &self.shape else { return Vec::new() };
+    /// The same term, a little wider, narrower, rougher, smoother or further along.
+    pub fn neighbours(&self, features: &Features) -> Vec<Self> {
+        let (smoothness, bandwidths) = match &self.shape {
+            Shape::Kernel(smoothness, bandwidths) => (smoothness, bandwidths),
+            Shape::Step(gates) => return steps::neighbours(gates, features),
+            Shape::Linear | Shape::Bumps => return Vec::new(),
+        };
         let with = |smoothness, factor: f64, only: Option<usize>| {
             let scaled = bandwidths
                 .iter()

@@ -22,7 +22,7 @@ pub struct Lead {
 pub struct Screen<'a> {
     features: &'a Features,
     /// Scaled to unit length.
-    residuals: Vec<f64>,
+    pub residuals: Vec<f64>,
 }
 
 /// For each bandwidth and strength: the weight of each squared product, and the price of the prior.

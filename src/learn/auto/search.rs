@@ -15,17 +15,24 @@ use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::linalg::{Rows, transposed_times};
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::solvers::evidence::{Block, Posterior, Regression};
+use crate::numeric::stats::logistic;
 use crate::rule::scorer::Scorer;
 
 /// The kernel is learned and chosen on at most this many patients of a pair of arms; the rule is fitted to all.
 pub const SEARCHED_PATIENTS: usize = 20_000;
 pub const TOLERANCE: f64 = 3e-3;
+const QUICK_STAGES: [Stage; 3] = [Stage::Singles, Stage::Dense, Stage::Pairs];
 const MOST_ROUNDS: usize = 6;
 const MOST_RESHAPES: usize = 4;
 /// No term is added once there are this many columns.
 const MOST_COLUMNS: usize = 600;
 /// A term this near its price is reshaped before it is judged.
 const WORTH_RESHAPING: f64 = 2.0;
+/// A gain this large is not checked against uneven noise, and this much of that is put down to chance.
+const BEYOND_DOUBT: f64 = 60.0;
+const CHANCE_DISPERSION: f64 = 0.25;
+/// Steps that fall no further short of the smooth terms than this may yet beat them, with some of both.
+const CLOSE_RIVAL: f64 = 4.0;
 const RESHAPE_PRICE: f64 = 0.3;
 /// A term may fall this far short of its price and still be kept, as a doubtful one.
 const DOUBT: f64 = 1.0;
@@ -47,6 +54,13 @@ pub struct Kept {
     pub amplitude: f64,
     /// The log of the odds that it is real.
     pub log_odds: f64,
+}
+
+impl Kept {
+    /// The chance that the term is real, by which a doubtful one counts.
+    pub fn belief(&self) -> f64 {
+        logistic(self.log_odds + 0.5)
+    }
 }
 
 pub struct Search<'a> {
@@ -100,6 +114,11 @@ impl<'a> Search<'a> {
         self.review(false)
     }
 
+    /// Tries terms that another search has found.
+    pub fn offer(&mut self, forms: &[Form], price: f64) -> Result<(), Cancelled> {
+        self.add(forms.iter().map(|form| Proposal { form: form.clone(), price }).collect()).map(drop)
+    }
+
     /// Adds terms of these stages for as long as any pays, and says whether any did.
     pub fn grow(&mut self, stages: &[Stage]) -> Result<bool, Cancelled> {
         let mut has_grown = false;
@@ -129,10 +148,46 @@ impl<'a> Search<'a> {
         Ok(has_grown)
     }
 
-    /// A quick fit with every kind of term but triples.
+    /// A quick fit with every kind of term but triples and steps.
     pub fn fit(&mut self, target: Vec<f64>) -> Result<(), Cancelled> {
         self.aim(target)?;
-        self.grow(&[Stage::Singles, Stage::Dense, Stage::Pairs]).map(drop)
+        self.grow(&QUICK_STAGES).map(drop)
+    }
+
+    /// The log of the odds of these terms against none.
+    pub fn evidence(&self) -> f64 {
+        self.regression.posterior().evidence() - self.kept.iter().map(|kept| kept.price).sum::<f64>()
+    }
+
+    /// A search for the same target with steps alone, if they do about as well as this one's terms.
+    /// Steps need a start of their own: once a kernel has rounded an edge, little of it is left to find.
+    pub fn steps_instead(&self) -> Result<Option<Self>, Cancelled> {
+        let mut rival = Self::new(self.features, self.multiplier.clone(), self.care, self.effort);
+        rival.hints = self.hints.clone();
+        rival.aim(self.target.clone())?;
+        if !rival.grow(&[Stage::Steps])? {
+            return Ok(None);
+        }
+        rival.review(true)?;
+        Ok((rival.evidence() > self.evidence() - CLOSE_RIVAL).then_some(rival))
+    }
+
+    /// Adds steps to these terms, and smooth terms to the rival's steps, and keeps the better mixture.
+    pub fn mix(&mut self, rival: Option<Self>) -> Result<(), Cancelled> {
+        self.grow(&[Stage::Steps])?;
+        if let Some(mut rival) = rival {
+            rival.grow(&QUICK_STAGES)?;
+            if rival.evidence() > self.evidence() {
+                *self = rival;
+            }
+        }
+        Ok(())
+    }
+
+    /// Like [`Self::fit`], with steps too.
+    pub fn fit_with_steps(&mut self, target: Vec<f64>) -> Result<(), Cancelled> {
+        self.fit(target)?;
+        self.mix(self.steps_instead()?)
     }
 
     fn weigh(&self, posterior: &Posterior<'_>, form: Form, price: f64) -> Weighed {
@@ -149,8 +204,14 @@ impl<'a> Search<'a> {
     fn reshape(&self, posterior: &Posterior<'_>, mut best: Weighed) -> Weighed {
         let mut tried = vec![best.0.term.form.clone()];
         for _ in 0..if self.care == Care::Thorough { MOST_RESHAPES } else { 1 } {
-            let forms: Vec<Form> =
-                best.0.term.form.neighbours().into_iter().filter(|form| !tried.contains(form)).collect();
+            let forms: Vec<Form> = best
+                .0
+                .term
+                .form
+                .neighbours(self.features)
+                .into_iter()
+                .filter(|form| !tried.contains(form))
+                .collect();
             tried.extend(forms.iter().cloned());
             let weighed: Vec<Weighed> = forms
                 .into_par_iter()
@@ -192,14 +253,14 @@ impl<'a> Search<'a> {
         Ok(self.kept.len() > before)
     }
 
-    fn keep_if_worthy(&mut self, candidate: Weighed) {
-        if surplus(&candidate) > 0.0 {
-            self.kept.push(Kept {
-                amplitude: candidate.1.amplitude,
-                log_odds: candidate.1.gain - candidate.0.price,
-                ..candidate.0
-            });
-            self.regression.push(candidate.1);
+    fn keep_if_worthy(&mut self, (kept, mut block): Weighed) {
+        // A few extreme outcomes, or a few events, can make any term near them look real.
+        if block.gain > (kept.price - DOUBT).max(0.0) && block.gain < BEYOND_DOUBT {
+            block.gain /= (self.regression.posterior().dispersion(&block) - CHANCE_DISPERSION).max(1.0);
+        }
+        if block.gain > kept.price - DOUBT {
+            self.kept.push(Kept { amplitude: block.amplitude, log_odds: block.gain - kept.price, ..kept });
+            self.regression.push(block);
         }
     }
 
@@ -227,14 +288,18 @@ impl<'a> Search<'a> {
 
     /// f, for new patients.
     pub fn scorer(&self) -> Scorer {
+        self.scorer_with(|_| 1.0)
+    }
+
+    /// f with each term multiplied by its weight, which leaves the mean as it is.
+    pub fn scorer_with(&self, weight: impl Fn(&Kept) -> f64) -> Scorer {
         let mut scorer = Scorer { intercept: self.intercept, ..Scorer::default() };
-        let coefficients = self.regression.posterior().coefficients();
-        let mut rest = &coefficients[..];
+        let mut coefficients = self.regression.posterior().coefficients().into_iter();
         for kept in &self.kept {
-            let own;
-            (own, rest) = rest.split_at(kept.means.len());
-            kept.term.add_to(&mut scorer, own, self.features.x.ncols());
-            scorer.intercept -= dot(own, &kept.means);
+            let own: Vec<f64> =
+                coefficients.by_ref().take(kept.means.len()).map(|each| each * weight(kept)).collect();
+            kept.term.add_to(&mut scorer, &own, self.features.x.ncols());
+            scorer.intercept -= dot(&own, &kept.means);
         }
         scorer
     }

@@ -7,7 +7,7 @@ use crate::numeric::kernels::landmarks::landmarks;
 use crate::numeric::kernels::nystrom::Nystrom;
 use crate::numeric::linalg::{Matrix, Rows, build_rows};
 use crate::numeric::stats::quantile;
-use crate::rule::scorer::{Expansion, Scorer};
+use crate::rule::scorer::{Expansion, Gate, Scorer, Step, inside};
 
 /// The bandwidth of the single bump that each covariate has in [`Shape::Bumps`].
 const BUMP_WIDTH: f64 = 1.5;
@@ -29,6 +29,8 @@ pub enum Shape {
     Bumps,
     /// A bandwidth for each feature, in units of its scale.
     Kernel(Smoothness, Vec<f64>),
+    /// One inside a box, and zero outside.
+    Step(Vec<Gate>),
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -69,6 +71,7 @@ impl Term {
     pub fn new(form: Form, features: &Features) -> Self {
         let columns = || form.features.iter().map(|&j| &features.columns[j]);
         let widths = match &form.shape {
+            Shape::Step(_) => vec![1.0],
             Shape::Linear => columns().map(|column| column.scale).collect(),
             Shape::Bumps => columns().map(|column| BUMP_WIDTH * column.scale).collect(),
             Shape::Kernel(_, bandwidths) => {
@@ -133,6 +136,9 @@ impl Term {
 
     /// Columns whose dot products are the term's kernel.
     pub fn columns(&self, x: &Matrix) -> Matrix {
+        if let Shape::Step(gates) = &self.form.shape {
+            return Matrix::from_shape_fn((x.nrows(), 1), |(row, _)| inside(gates, x.at(row)));
+        }
         let mut scaled = self.scaled(x);
         if let Some(nystrom) = &self.nystrom {
             return nystrom.features(&scaled);
@@ -157,6 +163,9 @@ impl Term {
                 centres: nystrom.centres.clone(),
                 coefficients: nystrom.centre_coefficients(coefficients),
             }),
+            (None, Shape::Step(gates)) => {
+                scorer.steps.push(Step { gates: gates.clone(), height: coefficients[0] })
+            }
             (None, Shape::Bumps) => scorer.expansions.extend(each.zip(&self.means).map(
                 |(((feature, width), coefficient), mean)| Expansion {
                     kernel: Radial::Gaussian,

@@ -214,7 +214,7 @@ impl Sweep {
         let used: Vec<usize> = (0..coefficients.len()).filter(|&i| coefficients[i] != 0.0).collect();
         match &self.basis {
             _ if used.is_empty() => Scorer { intercept, ..Scorer::default() },
-            None => Scorer { intercept, slopes: coefficients.to_vec(), expansions: Vec::new() },
+            None => Scorer { intercept, slopes: coefficients.to_vec(), ..Scorer::default() },
             Some((kernel, points, _)) => {
                 let expansion = Expansion {
                     kernel: kernel.clone(),
@@ -223,7 +223,7 @@ impl Sweep {
                     centres: Centres::new(&(points.pick_rows(&used) / path.bandwidth)),
                     coefficients: pick(coefficients, &used),
                 };
-                Scorer { intercept, slopes: Vec::new(), expansions: vec![expansion] }
+                Scorer { intercept, expansions: vec![expansion], ..Scorer::default() }
             }
         }
     }

@@ -172,13 +172,11 @@ impl Tuner {
             own_influence: Some(trained.own_influence(trial)),
             tuning: rows,
             solver: SolverReport::total(trained.sweeps.iter().flat_map(Sweep::reports)),
-            rule: Rule {
-                arms: trial.arms.clone(),
-                contrasts: trained.sweeps.iter().map(Sweep::scorer).collect(),
-                encoding: trained.encoding,
-                support: None,
-                typical: Vec::new(),
-            },
+            rule: Rule::new(
+                trial.arms.clone(),
+                trained.encoding,
+                trained.sweeps.iter().map(Sweep::scorer).collect(),
+            ),
         })
     }
 

@@ -57,8 +57,12 @@ pub struct ArmMap {
 pub struct Recipients {
     pub arm: String,
     pub share: f64,
-    /// Their median or commonest level of each covariate in `dependence`; empty if nobody gets the arm.
-    pub typical: Vec<Setting>,
+    /// Their median or commonest level of each covariate in `dependence`; null where most lack it, and
+    /// empty if nobody gets the arm.
+    pub typical: Vec<Option<Setting>>,
+    /// The share of them who lack each of those.
+    #[serde(default)]
+    pub missing: Vec<f64>,
     /// The ends of their middle half, for each of those that is a number with more than two values.
     pub quartiles: Vec<Option<[f64; 2]>>,
 }
@@ -118,7 +122,7 @@ impl Subject<'_> {
         let (axis, values) = self.axis(covariate);
         let count = self.rule.affordable(MAIN_COVARIATES * STEPS, 12, 100).min(self.patients.nrows());
         let scores =
-            self.rule.scores(&build_rows(values.len() * count, self.covariates.len(), |row, out| {
+            self.rule.imputed_scores(&build_rows(values.len() * count, self.covariates.len(), |row, out| {
                 out.copy_from_slice(self.patients.at(row % count));
                 out[covariate] = values[row / count];
             }));
@@ -162,22 +166,29 @@ impl Subject<'_> {
     fn recipients(&self, label: &str, main: &[usize]) -> Recipients {
         let arm = self.place(label);
         let members: Vec<usize> = (0..self.decisions.len()).filter(|&i| self.decisions[i] == arm).collect();
-        let typical = |&j: &usize| {
-            self.covariates[j]
-                .setting(self.covariates[j].typical(members.iter().map(|&i| self.patients[[i, j]])))
+        let share = members.len() as f64 / self.decisions.len() as f64;
+        let mut recipients = Recipients {
+            arm: label.into(),
+            share,
+            typical: Vec::new(),
+            missing: Vec::new(),
+            quartiles: Vec::new(),
         };
-        let quartiles = |&j: &usize| {
+        for &j in main.iter().filter(|_| !members.is_empty()) {
+            let covariate = &self.covariates[j];
             let values = sorted(
                 members.iter().map(|&i| self.patients[[i, j]]).filter(|value| !value.is_nan()).collect(),
             );
-            (self.covariates[j].levels.is_none() && !self.covariates[j].binary && !values.is_empty())
-                .then(|| [0.25, 0.75].map(|share| quantile(&values, share)))
-        };
-        Recipients {
-            quartiles: main.iter().filter(|_| !members.is_empty()).map(quartiles).collect(),
-            arm: label.into(),
-            share: members.len() as f64 / self.decisions.len() as f64,
-            typical: main.iter().filter(|_| !members.is_empty()).map(typical).collect(),
+            let is_known = 2 * values.len() >= members.len();
+            let has_quartiles = is_known && covariate.levels.is_none() && !covariate.binary;
+            recipients
+                .typical
+                .push(is_known.then(|| covariate.setting(covariate.typical(values.iter().copied()))));
+            recipients.missing.push(1.0 - values.len() as f64 / members.len() as f64);
+            recipients
+                .quartiles
+                .push(has_quartiles.then(|| [0.25, 0.75].map(|share| quantile(&values, share))));
         }
+        recipients
     }
 }

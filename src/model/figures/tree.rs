@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::subject::Subject;
-use crate::numeric::stats::position_of_max;
+use crate::numeric::simd::add_scaled;
+use crate::numeric::stats::{minus, position_of_max};
 use crate::trial::covariate::Setting;
 
 const COVARIATES: usize = 8;
@@ -32,17 +33,39 @@ pub struct Node {
     pub split: Option<Box<Split>>,
 }
 
-/// `yes` is for a number at most `value`, or a level equal to it. A missing value counts as the typical one.
+/// `yes` is for a number at most `value`, or a level equal to it.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = TreeSplit)]
 pub struct Split {
     pub covariate: String,
     pub value: Setting,
+    /// Where patients without a value go. Null if none of those here lacks it.
+    #[serde(default)]
+    pub missing: Option<Missing>,
     #[schema(no_recursion)]
     pub yes: Node,
     #[schema(no_recursion)]
     pub no: Node,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = TreeMissing)]
+pub enum Missing {
+    Yes,
+    No,
+    /// `yes` is for them alone, and `value` is the word "missing".
+    Alone,
+}
+
+/// A question that sends each patient one way.
+#[derive(Clone, Copy)]
+struct Question {
+    covariate: usize,
+    /// The last value that answers yes, and the next one.
+    between: [f64; 2],
+    missing: Missing,
 }
 
 pub fn grow(subject: &Subject<'_>) -> Tree {
@@ -60,89 +83,92 @@ fn round_between(low: f64, high: f64) -> f64 {
         .unwrap_or(low)
 }
 
-impl Subject<'_> {
-    fn value(&self, patient: usize, covariate: usize) -> f64 {
-        Some(self.patients[[patient, covariate]])
-            .filter(|value| !value.is_nan())
-            .unwrap_or(self.rule.typical[covariate])
-    }
+/// Gini's purity of a group with these counts, times its size.
+fn purity(counts: &[f64]) -> f64 {
+    counts.iter().map(|count| count * count).sum::<f64>() / counts.iter().sum::<f64>().max(1.0)
+}
 
-    fn counts(&self, patients: impl Iterator<Item = usize>) -> Vec<f64> {
+impl Subject<'_> {
+    fn counts(&self, patients: &[usize]) -> Vec<f64> {
         let mut counts = vec![0.0; self.rule.arms.len()];
-        patients.for_each(|patient| counts[self.decisions[patient]] += 1.0);
+        patients.iter().for_each(|&patient| counts[self.decisions[patient]] += 1.0);
         counts
     }
 
     /// The node for these patients, and how many of them it agrees on.
     fn node(&self, patients: Vec<usize>, depth: usize) -> (Node, usize) {
-        let (counts, all) = (self.counts(patients.iter().copied()), self.decisions.len() as f64);
+        let counts = self.counts(&patients);
+        let all = self.decisions.len() as f64;
         let arm = position_of_max(counts.iter().copied());
-        let (leaf, agreeing) = (
-            Node { arm: self.rule.arms[arm].clone(), share: patients.len() as f64 / all, split: None },
-            counts[arm] as usize,
-        );
-        let Some((covariate, value)) = (depth > 0 && agreeing < patients.len())
-            .then(|| self.best_split(&patients[..patients.len().min(GROWN_ON)]))
-            .flatten()
+        let leaf = Node { arm: self.rule.arms[arm].clone(), share: patients.len() as f64 / all, split: None };
+        let agreeing = counts[arm] as usize;
+        if depth == 0 || agreeing == patients.len() {
+            return (leaf, agreeing);
+        }
+        let Some(Question { covariate, between, missing }) =
+            self.best_question(&patients[..patients.len().min(GROWN_ON)])
         else {
             return (leaf, agreeing);
         };
         let own = &self.covariates[covariate];
-        let (yes, no) = patients.into_iter().partition(|&i| {
-            if own.levels.is_some() {
-                self.value(i, covariate) == value
-            } else {
-                self.value(i, covariate) <= value
-            }
+        let value = round_between(between[0], between[1]);
+        let has_gaps = patients.iter().any(|&i| self.patients[[i, covariate]].is_nan());
+        let (yes, no) = patients.into_iter().partition(|&i| match self.patients[[i, covariate]] {
+            theirs if theirs.is_nan() => missing != Missing::No,
+            _ if missing == Missing::Alone => false,
+            theirs if own.levels.is_some() => theirs == value,
+            theirs => theirs <= value,
         });
-        let ((yes, on_yes), (no, on_no)) = (self.node(yes, depth - 1), self.node(no, depth - 1));
+        let (yes, on_yes) = self.node(yes, depth - 1);
+        let (no, on_no) = self.node(no, depth - 1);
         if ((on_yes + on_no - agreeing) as f64) < LEAST_GAIN * all {
             return (leaf, agreeing);
         }
-        (
-            Node {
-                split: Some(Box::new(Split {
-                    covariate: own.name.clone(),
-                    value: own.setting(value),
-                    yes,
-                    no,
-                })),
-                ..leaf
-            },
-            on_yes + on_no,
-        )
+        let value =
+            if missing == Missing::Alone { Setting::Level("missing".into()) } else { own.setting(value) };
+        let split =
+            Split { covariate: own.name.clone(), value, missing: has_gaps.then_some(missing), yes, no };
+        (Node { split: Some(Box::new(split)), ..leaf }, on_yes + on_no)
     }
 
-    fn best_split(&self, patients: &[usize]) -> Option<(usize, f64)> {
-        let total = self.counts(patients.iter().copied());
-        let purity = |side: &[f64]| {
-            side.iter().map(|count| count * count).sum::<f64>() / side.iter().sum::<f64>().max(1.0)
-        };
-        let mut best: Option<(f64, usize, [f64; 2])> = None;
+    fn best_question(&self, patients: &[usize]) -> Option<Question> {
+        let total = self.counts(patients);
+        let mut best: Option<(f64, Question)> = None;
         for &covariate in self.important.iter().take(COVARIATES) {
+            let mut consider = |yes: &[f64], between: [f64; 2], missing: Missing| {
+                let merit = purity(yes) + purity(&minus(&total, yes));
+                if best.is_none_or(|(most, _)| merit > most) {
+                    best = Some((merit, Question { covariate, between, missing }));
+                }
+            };
+            let value = |&i: &usize| self.patients[[i, covariate]];
+            let (lacking, mut present): (Vec<usize>, Vec<usize>) =
+                patients.iter().partition(|i| value(i).is_nan());
+            let gaps = self.counts(&lacking);
+            if !lacking.is_empty() {
+                consider(&gaps, [0.0; 2], Missing::Alone);
+            }
+            present.sort_by(|a, b| value(a).total_cmp(&value(b)));
+            let runs: Vec<&[usize]> = present.chunk_by(|a, b| value(a) == value(b)).collect();
             let is_level = self.covariates[covariate].levels.is_some();
-            let mut order: Vec<(f64, usize)> =
-                patients.iter().map(|&i| (self.value(i, covariate), self.decisions[i])).collect();
-            order.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let runs: Vec<&[(f64, usize)]> = order.chunk_by(|a, b| a.0 == b.0).collect();
-            let (mut yes, mut no) = (vec![0.0; total.len()], total.clone());
-            for (index, run) in
-                runs.iter().enumerate().take(runs.len() - usize::from(!is_level || runs.len() == 1))
-            {
+            let mut yes = vec![0.0; total.len()];
+            for (index, run) in runs.iter().enumerate() {
+                let next = match runs.get(index + 1) {
+                    _ if is_level && runs.len() > 1 => run,
+                    Some(next) => next,
+                    None => break,
+                };
                 if is_level {
-                    (yes, no) = (vec![0.0; total.len()], total.clone());
+                    yes.fill(0.0);
                 }
-                run.iter().for_each(|&(_, arm)| (yes[arm], no[arm]) = (yes[arm] + 1.0, no[arm] - 1.0));
-                let merit = purity(&yes) + purity(&no);
-                if best.is_none_or(|(most, ..)| merit > most) {
-                    best = Some((
-                        merit,
-                        covariate,
-                        [run[0].0, if is_level { run[0].0 } else { runs[index + 1][0].0 }],
-                    ));
-                }
+                add_scaled(&mut yes, 1.0, &self.counts(run));
+                let between = [value(&run[0]), value(&next[0])];
+                consider(&yes, between, Missing::No);
+                let mut with_gaps = yes.clone();
+                add_scaled(&mut with_gaps, 1.0, &gaps);
+                consider(&with_gaps, between, Missing::Yes);
             }
         }
-        best.map(|(_, covariate, [low, high])| (covariate, round_between(low, high)))
+        best.map(|(_, question)| question)
     }
 }

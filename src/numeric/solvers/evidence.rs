@@ -165,6 +165,29 @@ impl Posterior<'_> {
         block
     }
 
+    /// How many times the average noise lies where a block would act. Its gain is that much too good.
+    pub fn dispersion(&self, block: &Block) -> f64 {
+        let residuals = self.residuals();
+        let factor = Cholesky::regularized(&block.own, |_| block.amplitude.recip());
+        let fitted = times(&block.columns, &factor.solve(&transposed_times(&block.columns, &residuals)));
+        let local: f64 =
+            fitted.iter().zip(&residuals).map(|(fitted, residual)| (fitted * residual).powi(2)).sum();
+        local * residuals.len() as f64
+            / (dot(&fitted, &fitted) * dot(&residuals, &residuals)).max(f64::MIN_POSITIVE)
+    }
+
+    /// What all the blocks add to the log marginal likelihood.
+    pub fn evidence(&self) -> f64 {
+        let Regression { target, blocks, amplitudes, .. } = self.regression;
+        let left = self.unexplained / dot(target, target).max(f64::MIN_POSITIVE);
+        let priors: f64 = blocks
+            .iter()
+            .zip(amplitudes)
+            .map(|(block, amplitude)| block.ncols() as f64 * amplitude.ln())
+            .sum();
+        -0.5 * ((target.len() as f64 - 1.0) * left.ln() + self.factor.log_determinant() + priors)
+    }
+
     /// All the blocks' coefficients, in order.
     pub fn coefficients(&self) -> Vec<f64> {
         self.factor.solve(&self.regression.projections)

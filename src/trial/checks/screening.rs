@@ -11,7 +11,7 @@ const MOST_LEVELS: usize = 100;
 const FEWEST_FOR_IDENTIFIER: usize = 20;
 
 /// The lower-case words of `patientID`, `record_id` or `Subject No`.
-fn words(name: &str) -> Vec<String> {
+pub fn words(name: &str) -> Vec<String> {
     let mut spaced = String::new();
     for c in name.chars() {
         if c.is_uppercase() && spaced.ends_with(char::is_lowercase) {

@@ -1,0 +1,136 @@
+//! Means of doubly robust scores, with intervals that hold for small arms and rare events too.
+//!
+//! The scores' own variance is too small when a group happens to have few patients of an arm, or few
+//! events. Each of those adds what it may hide, and an uncertain variance lowers the degrees of freedom.
+
+use super::estimate::Estimate;
+use crate::numeric::linalg::Matrix;
+use crate::numeric::stats::{mean, quantile, sorted};
+use crate::trial::Trial;
+
+/// If none of n patients has an event, its risk may still be 3.69 / n: the variance of this many events.
+const UNSEEN_EVENTS: f64 = (3.69 / 1.96) * (3.69 / 1.96);
+/// With this many events, half of that is still added. This follows the exact Poisson limits.
+const SOME_EVENTS: f64 = 8.0;
+/// With this many patients of an arm, a group's own variance counts as much as the whole arm's.
+const SOME_PATIENTS: f64 = 20.0;
+const LEAST_FREEDOM: f64 = 4.0;
+
+/// Each patient's doubly robust (AIPW) score for each arm.
+pub struct DoublyRobust {
+    pub scores: Matrix,
+    /// The weighted residual that is in the score of each patient's own arm.
+    corrections: Vec<f64>,
+}
+
+impl DoublyRobust {
+    /// From out-of-fold predictions of the outcome.
+    pub fn new(trial: &Trial, mut scores: Matrix) -> Self {
+        // Each arm's weights are scaled to add up to the number of patients, which steadies the estimates.
+        let mut totals = vec![0.0; trial.arms.len()];
+        trial
+            .arm
+            .iter()
+            .zip(&trial.propensity)
+            .for_each(|(&arm, propensity)| totals[arm] += propensity.recip());
+        let mut corrections = Vec::with_capacity(trial.patients());
+        for (i, &arm) in trial.arm.iter().enumerate() {
+            let weight = trial.patients() as f64 / (trial.propensity[i] * totals[arm]);
+            corrections.push(weight * (trial.outcome[i] - scores[[i, arm]]));
+            scores[[i, arm]] += corrections[i];
+        }
+        Self { scores, corrections }
+    }
+}
+
+/// A patient's outcome on `arm` or, with `versus`, how much better that is than on another.
+#[derive(Clone, Copy)]
+pub struct Term {
+    pub patient: usize,
+    pub arm: usize,
+    pub versus: Option<usize>,
+}
+
+pub struct Means<'a> {
+    trial: &'a Trial,
+    scores: &'a DoublyRobust,
+    sizes: Vec<usize>,
+    /// For each arm, the variance that its residuals add to the average patient's score.
+    noise: Vec<f64>,
+    event_size: f64,
+}
+
+/// How far one event moves an outcome. It is zero unless that is bounded, or mostly has one value.
+fn event_size(trial: &Trial) -> f64 {
+    trial.ceiling.unwrap_or_else(|| {
+        let usual = quantile(&sorted(trial.outcome.clone()), 0.5);
+        let squares: Vec<f64> = trial
+            .outcome
+            .iter()
+            .filter(|value| **value != usual)
+            .map(|value| (value - usual).powi(2))
+            .collect();
+        if 2 * squares.len() <= trial.patients() { mean(&squares).sqrt() } else { 0.0 }
+    })
+}
+
+impl<'a> Means<'a> {
+    pub fn new(trial: &'a Trial, scores: &'a DoublyRobust) -> Self {
+        let mut noise = vec![0.0; trial.arms.len()];
+        for (&arm, correction) in trial.arm.iter().zip(&scores.corrections) {
+            noise[arm] += correction * correction / trial.patients() as f64;
+        }
+        Self { trial, scores, sizes: trial.arm_sizes(), noise, event_size: event_size(trial) }
+    }
+
+    pub fn of_rule(&self, arm_of: impl Fn(usize) -> usize, versus: Option<usize>) -> Estimate {
+        let term = |patient: usize| Term { patient, arm: arm_of(patient), versus };
+        self.of(&(0..self.trial.patients()).map(term).collect::<Vec<_>>())
+    }
+
+    fn value(&self, term: &Term) -> f64 {
+        let score = |arm: usize| self.scores.scores[[term.patient, arm]];
+        match term.versus {
+            Some(versus) => self.trial.better.sign() * (score(term.arm) - score(versus)),
+            None => score(term.arm),
+        }
+    }
+
+    pub fn of(&self, terms: &[Term]) -> Estimate {
+        let values: Vec<f64> = terms.iter().map(|term| self.value(term)).collect();
+        let (centre, count) = (mean(&values), terms.len().max(2) as f64);
+        let squares: Vec<f64> =
+            values.iter().map(|value| (value - centre).powi(2) * count / (count - 1.0)).collect();
+        let mut variance: f64 = squares.iter().sum();
+        // Half the variance of that variance, for Satterthwaite's degrees of freedom.
+        let mut doubt: f64 = squares.iter().map(|square| (square - variance / count).powi(2) / 2.0).sum();
+        let mut unseen = 0.0_f64;
+        for arm in 0..self.sizes.len() {
+            let (from_patients, from_events) = self.hidden_variance(terms, arm);
+            variance += from_patients;
+            doubt += from_patients.powi(2) / (self.sizes[arm].max(2) - 1) as f64;
+            unseen = unseen.max(from_events);
+        }
+        variance += unseen;
+        let freedom = (variance * variance / doubt).max(LEAST_FREEDOM).min(count - 1.0);
+        Estimate::new(centre, variance.sqrt() / count, freedom)
+    }
+
+    /// What the variance of these terms' sum may lack for want of an arm's patients, and of its events.
+    fn hidden_variance(&self, terms: &[Term], arm: usize) -> (f64, f64) {
+        let using = terms.iter().filter(|term| (term.arm == arm) != (term.versus == Some(arm)));
+        let own = using.clone().filter(|term| self.trial.arm[term.patient] == arm);
+        let seen: f64 = own.map(|term| self.scores.corrections[term.patient].powi(2)).sum();
+        let count = using.count() as f64;
+        let expected = count * self.noise[arm];
+        let weight = self.trial.patients() as f64 / self.sizes[arm].max(1) as f64;
+        let from_patients = (expected - seen).max(0.0) / (1.0 + (count / weight / SOME_PATIENTS).powi(2));
+        if self.event_size == 0.0 {
+            return (from_patients, 0.0);
+        }
+        let one_event = (weight * self.event_size).powi(2);
+        let from_events = UNSEEN_EVENTS * one_event / (1.0 + seen.max(expected) / one_event / SOME_EVENTS);
+        // At the very most, every one of these patients would have an event.
+        (from_patients, from_events.min((count * self.event_size / 1.96).powi(2)))
+    }
+}

@@ -1,0 +1,6 @@
+//! What may be wrong with a trial, though each of its values is readable.
+
+pub mod balance;
+pub mod leak;
+pub mod screening;
+pub mod status;

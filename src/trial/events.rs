@@ -1,0 +1,131 @@
+//! Which rows of a column of labels had the event.
+
+use super::Trial;
+use super::arms::{Arms, sizes};
+use super::covariate::blank_as_no;
+use super::spec::Events;
+use crate::invalid::{Invalid, listed, quoted};
+use crate::table::Column;
+use crate::table::column::Labels;
+use crate::table::names::find_label;
+use crate::warning::{Code, Warning};
+
+/// Fewer events than this, in an arm or for each two covariates, can hardly support a rule.
+const FEWEST_EVENTS: usize = 10;
+const MOST_LABELS_COUNTED: usize = 8;
+
+pub struct EventColumn<'a> {
+    name: &'a str,
+    /// The request's field that names the event.
+    field: &'a str,
+    labels: Labels,
+    /// For each level.
+    is_event: Vec<bool>,
+}
+
+impl<'a> EventColumn<'a> {
+    /// Every label must occur, unless this `is_another_dataset`, where one is enough.
+    pub fn new(
+        column: &'a Column,
+        field: &'a str,
+        events: &Events,
+        is_another_dataset: bool,
+    ) -> Result<Self, Invalid> {
+        let (name, labels) = (&column.name, column.labels());
+        if events.labels().is_empty() {
+            return Err(Invalid::field(
+                "invalid_setting",
+                field,
+                format!("{field} is an empty list. Name at least one label."),
+            ));
+        }
+        let mut is_event = vec![false; labels.levels.len()];
+        let mut unknown = Vec::new();
+        for label in events.labels() {
+            match find_label(&label.0, &labels.levels) {
+                Some(level) => is_event[level] = true,
+                None => unknown.push(&label.0),
+            }
+        }
+        if !unknown.is_empty() && (!is_another_dataset || !is_event.contains(&true)) {
+            let message = format!(
+                "{} never holds {}. Its labels are {}.",
+                quoted(name),
+                listed(unknown),
+                listed(&labels.levels)
+            );
+            return Err(Invalid::field("unknown_level", field, message));
+        }
+        Ok(Self { name, field, labels, is_event })
+    }
+
+    /// The labels that are the event, or those that are not.
+    pub fn labels(&self, are_events: bool) -> Vec<&str> {
+        let levels = self.labels.levels.iter().zip(&self.is_event);
+        levels.filter(|(_, is_event)| **is_event == are_events).map(|(level, _)| level.as_str()).collect()
+    }
+
+    /// 1 for the event, 0 for another label or a flag's blank, and NaN where it is missing.
+    pub fn indicator(&self, rows: &[usize]) -> Vec<f64> {
+        let blank = if self.labels.levels.len() == 1 { 0.0 } else { f64::NAN };
+        rows.iter()
+            .map(|&row| self.labels.code(row).map_or(blank, |code| f64::from(self.is_event[code])))
+            .collect()
+    }
+
+    pub fn flag_warning(&self, rows: &[usize]) -> Option<Warning> {
+        let [label] = &self.labels.levels[..] else { return None };
+        let blanks = rows.iter().filter(|&&row| self.labels.code(row).is_none()).count();
+        (blanks > 0).then(|| blank_as_no(self.name, label, blanks))
+    }
+
+    /// `taken_as` says what the other labels count as.
+    pub fn other_labels_warning(
+        &self,
+        taken_as: &str,
+        rows: &[usize],
+        arm: &[usize],
+        arms: &Arms,
+    ) -> Option<Warning> {
+        let counted = |level: usize| {
+            let own: Vec<usize> = (0..rows.len())
+                .filter(|&i| self.labels.code(rows[i]) == Some(level))
+                .map(|i| arm[i])
+                .collect();
+            let counts = by_arm(&sizes(&own, arms.labels.len()), &arms.labels);
+            (!own.is_empty()).then(|| format!("{} ({counts})", quoted(&self.labels.levels[level])))
+        };
+        let others = (0..self.is_event.len()).filter(|&level| !self.is_event[level]);
+        let mut parts: Vec<String> = others.filter_map(counted).take(MOST_LABELS_COUNTED + 1).collect();
+        if parts.len() > MOST_LABELS_COUNTED {
+            parts[MOST_LABELS_COUNTED] = "and more".into();
+        }
+        let message = format!(
+            "In {}, all of these count as {taken_as}: {}. If one is an outcome that matters, such as death, the arm with more of it looks better than it is: add it to {}.",
+            quoted(self.name),
+            parts.join(", "),
+            self.field
+        );
+        (parts.len() > 1).then(|| Warning::field(Code::SeveralNonEvents, self.field, message))
+    }
+}
+
+pub fn by_arm(counts: &[usize], arms: &[String]) -> String {
+    let parts: Vec<String> =
+        counts.iter().zip(arms).map(|(count, arm)| format!("{count} in arm {}", quoted(arm))).collect();
+    parts.join(", ")
+}
+
+/// `is_event` marks the patients with the rarer of two outcomes, or with an event before the horizon.
+pub fn few_events(trial: &Trial, is_event: impl Fn(usize) -> bool) -> Option<Warning> {
+    let mut counts = vec![0; trial.arms.len()];
+    (0..trial.patients()).filter(|&i| is_event(i)).for_each(|i| counts[trial.arm[i]] += 1);
+    let is_few = counts.iter().any(|count| *count < FEWEST_EVENTS)
+        || 2 * counts.iter().sum::<usize>() < FEWEST_EVENTS * trial.covariates.len();
+    let message = format!(
+        "There are too few events, or patients without one, for a reliable rule on {} covariates: {}.",
+        trial.covariates.len(),
+        by_arm(&counts, &trial.arms)
+    );
+    is_few.then(|| Warning::field(Code::FewEvents, "outcome", message))
+}
