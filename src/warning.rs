@@ -44,9 +44,13 @@ macro_rules! codes {
 }
 
 codes! {
+    CellsBlanked, Uploader, "`?missing=` blanked this many cells of a column";
     DecimalMark, Uploader, "A point or comma could be a decimal mark or a thousands separator";
+    DigitsAsCategories, Uploader, "A column of many different digits was read as categories, because it is stored as text or too long for numbers";
     EncodingGuessed, Uploader, "The text is not Unicode, and its code page was guessed";
+    ErrorCells, Uploader, "A column has formulas that were never calculated, or errors such as `#REF!` among its labels";
     LabelsMerged, Uploader, "Labels or codes that differ only in spelling were read as one";
+    MergedCells, Uploader, "A merged cell gave its value to the cells that it covers, or its name to only one column";
     MixedColumn, Uploader, "A column of numbers and text was read as categories";
     NumbersWithUnits, Uploader, "A column's numbers have units or signs, so it was read as text";
     RowNames, Uploader, "The first column was taken for R's row names, and dropped";
@@ -56,6 +60,7 @@ codes! {
     SimilarLabels, Uploader, "Labels differ only in letter case, and were kept apart";
     UnnamedColumn, Uploader, "A column without a name was given one";
     UnreadableCells, Uploader, "A numeric column has cells that are not numbers";
+    ZeroFormulas, Uploader, "Every formula of the sheet gives 0, so it may never have been calculated";
 
     CensoringAssumption, Analyst, "What the estimates assume of censoring";
     ConstantCovariate, Analyst, "A covariate has one value or none, and was dropped";

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::names::trimmed;
+use super::number::EXACT_BELOW;
 use super::options::Limits;
 use crate::invalid::Invalid;
 
@@ -12,7 +13,7 @@ use crate::invalid::Invalid;
 pub enum Cell<'a> {
     /// A number that the format stores as one. Never NaN or infinite.
     Number(f64),
-    /// Trimmed, and empty for an empty cell.
+    /// Trimmed unless it is a reference, and empty for an empty cell.
     Text(Cow<'a, str>),
 }
 
@@ -27,6 +28,12 @@ impl<'a> Cell<'a> {
         }
     }
 
+    /// One that is too long for an `f64` keeps its digits as text.
+    pub fn integer(value: i128) -> Self {
+        let rounded = value as f64;
+        if rounded.abs() < EXACT_BELOW { Self::Number(rounded) } else { Self::text(value.to_string()) }
+    }
+
     pub fn text(text: impl Into<Cow<'a, str>>) -> Self {
         Self::Text(match text.into() {
             // macOS writes é as two characters, and Windows as one.
@@ -38,7 +45,7 @@ impl<'a> Cell<'a> {
 
     /// A moment, in seconds since 1970, as text that will be typed as a date.
     pub fn moment(seconds: f64) -> Self {
-        match chrono::DateTime::from_timestamp(seconds as i64, 0) {
+        match chrono::DateTime::from_timestamp_millis((1e3 * seconds).round() as i64) {
             _ if seconds.is_nan() => EMPTY,
             Some(moment) if seconds % 86_400.0 == 0.0 => Self::text(moment.date_naive().to_string()),
             Some(moment) => Self::text(moment.naive_utc().to_string()),
@@ -58,10 +65,25 @@ impl<'a> Cell<'a> {
     }
 }
 
+/// What the format declares of a column, beyond what its cells show.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum Storage {
+    #[default]
+    Unspecified,
+    Text,
+    /// Narrower than an `f64`, with this many significant bits.
+    Floats {
+        bits: i32,
+    },
+}
+
 /// A column's cells, packed so that memory grows with the file and not with a count of strings.
 #[derive(Default)]
 pub struct RawColumn {
     pub name: String,
+    pub storage: Storage,
+    /// The rows, from 0, whose value came from a merged cell.
+    pub merged_rows: Vec<usize>,
     text: String,
     ends: Vec<u32>,
     /// NaN for text. It stays empty while there is only text.

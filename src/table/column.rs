@@ -84,6 +84,15 @@ impl Labels {
     }
 }
 
+impl Values {
+    pub fn is_missing(&self, row: usize) -> bool {
+        match self {
+            Self::Numbers(numbers) => numbers.values[row].is_nan() && numbers.unreadable_at(row).is_none(),
+            Self::Text(labels) | Self::Dates(labels) => labels.code(row).is_none(),
+        }
+    }
+}
+
 impl Numbers {
     pub fn unreadable_at(&self, row: usize) -> Option<&str> {
         let found = self.unreadable.binary_search_by_key(&row, |(row, _)| *row).ok()?;

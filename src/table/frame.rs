@@ -1,8 +1,8 @@
 //! The table itself.
 
 use super::column::{Column, Values};
-use super::names;
 use super::record::{Field, Record};
+use super::{errors, names};
 use crate::invalid::{Invalid, quoted};
 
 /// Named columns of equal length.
@@ -37,7 +37,9 @@ impl Table {
 
     /// The column that the request's `field` names.
     pub fn column(&self, name: &str, field: &str) -> Result<&Column, Invalid> {
-        Ok(&self.columns[find_column(name, field, &self.names())?])
+        let column = &self.columns[find_column(name, field, &self.names())?];
+        errors::check_labels(column).map_err(|invalid| invalid.in_field(field))?;
+        Ok(column)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod cells;
 pub mod column;
+pub mod errors;
 pub mod extremes;
 mod formats;
 mod frame;
@@ -13,6 +14,7 @@ pub mod profile;
 mod read;
 mod reader;
 pub mod record;
+mod reference;
 #[cfg(test)]
 mod tests;
 mod write;
@@ -20,4 +22,4 @@ mod write;
 pub use column::Column;
 pub use frame::{Table, find_column};
 pub use read::{Reading, is_packed, read};
-pub use reader::Reader;
+pub use reader::{Kept, Reader};

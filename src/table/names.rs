@@ -6,6 +6,13 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::invalid::{listed, quoted};
 
+/// The key or column with the caller's id for a patient of a batch.
+pub const REFERENCE: &str = "reference";
+
+pub fn is_reference(name: &str) -> bool {
+    trimmed(name).eq_ignore_ascii_case(REFERENCE)
+}
+
 /// Without padding, including the invisible kinds that spreadsheets leave.
 pub fn trimmed(text: &str) -> &str {
     text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'))

@@ -3,9 +3,16 @@
 use super::names::plain_number;
 use super::options::Decimal;
 
+/// From here on, an `f64` reads neighbouring whole numbers as one.
+pub const EXACT_BELOW: f64 = (1_u64 << 53) as f64;
+
 pub struct Parsed {
     pub value: f64,
     pub has_thousands: bool,
+}
+
+pub fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 pub fn is_number(text: &str) -> bool {
@@ -59,5 +66,8 @@ pub fn are_numbers_with_units(levels: &[String]) -> bool {
                 .trim_end_matches(|c: char| !c.is_ascii_digit()),
         )
     };
-    levels.len() > 12 && 5 * levels.iter().filter(has_unit).count() > 4 * levels.len()
+    // Bare numbers that are kept as text are codes.
+    levels.len() > 12
+        && 5 * levels.iter().filter(has_unit).count() > 4 * levels.len()
+        && levels.iter().filter(has_unit).any(|level| !is_number(level))
 }

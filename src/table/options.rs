@@ -85,6 +85,8 @@ pub struct ReadOptions {
     pub not_missing: Option<String>,
     /// Columns to read as text whatever they hold, separated by commas.
     pub text_columns: Option<String>,
+    /// Columns whose digits are quantities though the file stores them as text, separated by commas.
+    pub number_columns: Option<String>,
 }
 
 pub fn items(list: Option<&str>) -> Vec<&str> {

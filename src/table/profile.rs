@@ -6,6 +6,8 @@ use utoipa::ToSchema;
 use super::column::{Column, MISSING, Values};
 
 const MOST_LEVELS_SHOWN: usize = 100;
+/// Up to this many different values, a mixture such as 0, 1, 2, 3+ is a set of categories.
+pub(super) const FEW_VALUES: usize = 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]

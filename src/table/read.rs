@@ -93,7 +93,12 @@ fn binary_format(bytes: &[u8]) -> Result<Option<Format>, Invalid> {
         (b"X\n\0\0", "an R data file"),
         (b"%PDF-", "a PDF"),
     ];
-    if let Some((_, kind)) = UNSUPPORTED.iter().find(|(start, _)| bytes.starts_with(start)) {
+    let kind = match bytes {
+        // Before Stata 13, a file starts with its format's number, its byte order and its type.
+        [102..=115, 0..=2, 1, ..] => Some("a Stata file, in the format of Stata 12 or earlier"),
+        _ => UNSUPPORTED.iter().find(|(start, _)| bytes.starts_with(start)).map(|(_, kind)| *kind),
+    };
+    if let Some(kind) = kind {
         return Err(Invalid::new(
             "unsupported_format",
             format!("The file is {kind}. Export it as CSV, xlsx, SAS transport (xpt) or Parquet."),

@@ -2,6 +2,7 @@
 
 use std::io::Read;
 
+use super::names::{find_name, is_reference, same_but_for_case};
 use super::options::{Detected, Limits, ReadOptions};
 use crate::invalid::{Invalid, listed, quoted};
 use crate::warning::{Code, Warning};
@@ -13,9 +14,18 @@ pub struct Reader<'a> {
     /// Whether an empty row before the last patient counts as a row.
     pub(super) keep_empty_rows: bool,
     /// Columns that stay as written, if the file has them.
-    pub(super) as_text: &'a [&'a str],
+    pub(super) as_text: &'a [Kept<'a>],
+    /// Whether a column called `reference` is kept to the letter.
+    pub(super) keeps_reference: bool,
     pub(super) detected: Detected,
     pub(super) warnings: Vec<Warning>,
+}
+
+/// A column to read as text.
+pub struct Kept<'a> {
+    pub name: &'a str,
+    /// Its labels that never mean missing.
+    pub labels: Vec<&'a str>,
 }
 
 pub(super) fn unreadable(message: impl Into<String>) -> Invalid {
@@ -34,6 +44,7 @@ impl<'a> Reader<'a> {
             limits,
             keep_empty_rows: false,
             as_text: &[],
+            keeps_reference: false,
             detected: Detected::default(),
             warnings: Vec::new(),
         }
@@ -44,8 +55,20 @@ impl<'a> Reader<'a> {
         Self { keep_empty_rows: true, ..self }
     }
 
-    pub fn keeping_as_text(self, names: &'a [&'a str]) -> Self {
-        Self { as_text: names, ..self }
+    pub fn keeping_as_text(self, columns: &'a [Kept<'a>]) -> Self {
+        Self { as_text: columns, ..self }
+    }
+
+    pub fn keeping_reference(self, keeps_reference: bool) -> Self {
+        Self { keeps_reference, ..self }
+    }
+
+    pub(super) fn is_reference(&self, name: &str) -> bool {
+        self.keeps_reference && is_reference(name)
+    }
+
+    pub(super) fn is_kept(&self, name: &str) -> bool {
+        self.is_reference(name) || self.as_text.iter().any(|kept| same_but_for_case(kept.name, name))
     }
 
     /// The length of a stream, which must be at most `room`.
@@ -62,7 +85,7 @@ impl<'a> Reader<'a> {
             let numbered =
                 || name.parse::<usize>().ok()?.checked_sub(1).filter(|index| *index < sheets.len());
             let unknown = || format!("The file has no sheet {}. It has {}.", quoted(name), listed(sheets));
-            super::names::find_name(name, sheets)
+            find_name(name, sheets)
                 .or_else(numbered)
                 .ok_or_else(|| Invalid::field("unknown_sheet", "sheet", unknown()))
         };

@@ -4,6 +4,10 @@ use std::borrow::Cow;
 use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::names::is_reference;
+use super::number::EXACT_BELOW;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Field<'a> {
@@ -21,6 +25,26 @@ pub enum Field<'a> {
 #[derive(Debug, Clone, Default)]
 pub struct Record<'a>(pub Vec<(Cow<'a, str>, Field<'a>)>);
 
+/// A record whose `reference`, if it is a number, is the text that was written: `1.10` is not `1.1`.
+pub struct Referenced<'a>(pub Record<'a>);
+
+impl Field<'_> {
+    /// One that is too long for an `f64` keeps its digits as text.
+    fn integer(value: i128) -> Self {
+        let rounded = value as f64;
+        if rounded.abs() < EXACT_BELOW { Self::Number(rounded) } else { Self::Text(value.to_string().into()) }
+    }
+}
+
+fn literal(value: &RawValue) -> serde_json::Result<Field<'_>> {
+    let text = value.get();
+    if text.starts_with(|c: char| c == '-' || c.is_ascii_digit()) {
+        Ok(Field::Text(text.into()))
+    } else {
+        serde_json::from_str(text)
+    }
+}
+
 struct FieldVisitor;
 
 impl<'de> Visitor<'de> for FieldVisitor {
@@ -36,10 +60,10 @@ impl<'de> Visitor<'de> for FieldVisitor {
         Ok(Field::Bool(value))
     }
     fn visit_i64<E>(self, value: i64) -> Result<Self::Value, E> {
-        Ok(Field::Number(value as f64))
+        Ok(Field::integer(value.into()))
     }
     fn visit_u64<E>(self, value: u64) -> Result<Self::Value, E> {
-        Ok(Field::Number(value as f64))
+        Ok(Field::integer(value.into()))
     }
     fn visit_f64<E>(self, value: f64) -> Result<Self::Value, E> {
         Ok(Field::Number(value))
@@ -72,7 +96,9 @@ impl<'de: 'a, 'a> Deserialize<'de> for Field<'a> {
     }
 }
 
-struct RecordVisitor;
+struct RecordVisitor {
+    keeps_reference: bool,
+}
 
 impl<'de> Visitor<'de> for RecordVisitor {
     type Value = Record<'de>;
@@ -85,10 +111,15 @@ impl<'de> Visitor<'de> for RecordVisitor {
         // Tiny keys would otherwise take ten times their size in memory.
         const MOST_KEYS: usize = 100_000;
         let mut fields = Vec::with_capacity(16);
-        while let Some((Field::Text(key), value)) = entries.next_entry()? {
+        while let Some(Field::Text(key)) = entries.next_key()? {
             if fields.len() == MOST_KEYS {
                 return Err(serde::de::Error::custom(format!("an object has more than {MOST_KEYS} keys")));
             }
+            let value = if self.keeps_reference && is_reference(&key) {
+                literal(entries.next_value()?).map_err(serde::de::Error::custom)?
+            } else {
+                entries.next_value()?
+            };
             fields.push((key, value));
         }
         Ok(Record(fields))
@@ -97,6 +128,12 @@ impl<'de> Visitor<'de> for RecordVisitor {
 
 impl<'de: 'a, 'a> Deserialize<'de> for Record<'a> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(RecordVisitor)
+        deserializer.deserialize_map(RecordVisitor { keeps_reference: false })
+    }
+}
+
+impl<'de: 'a, 'a> Deserialize<'de> for Referenced<'a> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(RecordVisitor { keeps_reference: true }).map(Self)
     }
 }

@@ -6,20 +6,25 @@ use super::number::parse;
 use super::options::{Decimal, Limits, ReadOptions};
 use crate::testing::seeded;
 
-const SAMPLES: [&[u8]; 7] = [
+const SAMPLES: [&[u8]; 9] = [
     include_bytes!("../../tests/files/trial.csv"),
     include_bytes!("../../tests/files/trial.xlsx"),
     include_bytes!("../../tests/files/trial.v5.xpt"),
     include_bytes!("../../tests/files/trial.v8.xpt"),
     include_bytes!("../../tests/files/trial.snappy.parquet"),
     include_bytes!("../../tests/files/trial.zstd.parquet"),
+    include_bytes!("../../tests/files/readers/ref_decimal.parquet"),
+    include_bytes!("../../tests/files/readers/merges.xlsx"),
     br#"{"rows": [{"a": 1, "b": "x"}, {"b": null, "a": "2,5", "c": true}]}"#,
 ];
 
 /// Whatever is read must also be whole: equal columns that survive being stored.
 fn read_soundly(bytes: &[u8], options: &ReadOptions) {
     let limits = Limits { bytes: 1 << 20, rows: 1000, columns: 50 };
-    for reader in [Reader::new(options, limits), Reader::new(options, limits).keeping_empty_rows()] {
+    for reader in [
+        Reader::new(options, limits),
+        Reader::new(options, limits).keeping_empty_rows().keeping_reference(true),
+    ] {
         let Ok(reading) = reader.read(bytes) else { continue };
         for column in &reading.table.columns {
             let stored = super::Column::from_bytes(&column.to_bytes().unwrap()).unwrap();

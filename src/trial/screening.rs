@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::column::{Column, Values};
+use crate::table::errors::check_labels;
 use crate::table::number::are_numbers_with_units;
 
 const MOST_LEVELS: usize = 100;
@@ -81,6 +82,7 @@ fn is_date(name: &str, values: &[f64]) -> bool {
 
 /// Checks the whole column, before its rows are chosen.
 pub fn check_column(column: &Column, coded: bool) -> Result<(), Invalid> {
+    check_labels(column).map_err(|invalid| invalid.in_field("covariates"))?;
     let name = quoted(&column.name);
     let present: Vec<f64> = match &column.values {
         Values::Numbers(numbers) if !coded => {

@@ -117,10 +117,7 @@ fn a_batch_keeps_references_exclusions_and_codes_as_written() {
     let long = with(patient.clone(), json!({"reference": 9_007_199_254_740_993_u64}));
     let results =
         csv_batch(&app, &model, &format!("\u{feff}{{\"exclude\": [0], \"patients\": [{patient}, {long}]}}"));
-    assert_eq!(
-        json!([results[0]["treatment"], results[1]["error"]["code"]]),
-        json!(["1", "invalid_request"])
-    );
+    assert_eq!(json!([results[0]["treatment"], results[1]["reference"]]), json!(["1", "9007199254740993"]));
 }
 
 #[test]

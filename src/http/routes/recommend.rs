@@ -21,6 +21,7 @@ use crate::table::names::find_name;
 use crate::table::record::{Field, Record};
 use crate::trial::covariate::Covariate;
 use crate::trial::spec::Label;
+use crate::warning::Warning;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -64,11 +65,13 @@ pub struct Desk<'a> {
     pub served: &'a Served,
     caller: Caller,
     pub records: Records,
+    /// Doubts about the file that the patients came in, which each answer repeats.
+    pub file_warnings: &'a [Warning],
 }
 
 impl<'a> Desk<'a> {
     pub fn new(app: &'a App, served: &'a Served, caller: Caller) -> Self {
-        Self { app, served, caller, records: Records::default() }
+        Self { app, served, caller, records: Records::default(), file_warnings: &[] }
     }
 
     /// The answer must not be sent before [`Self::records`] are written.
@@ -79,13 +82,14 @@ impl<'a> Desk<'a> {
         reference: Option<String>,
     ) -> Result<Answer, Invalid> {
         let (model, settings) = (&self.served.model, &self.app.settings);
-        let answer = Answer {
+        let mut answer = Answer {
             recommendation: model.answer(patient, exclude)?,
             recommendation_id: Uuid::now_v7(),
             model_id: self.served.id,
             explanation: None,
             reference,
         };
+        answer.recommendation.warnings.extend_from_slice(self.file_warnings);
         let recommendation = &answer.recommendation;
         self.served.counters.count(recommendation);
         if settings.audit {

@@ -7,20 +7,26 @@ use serde::de::{Deserializer, Error, SeqAccess, Visitor};
 
 use crate::invalid::{Invalid, quoted};
 use crate::table::cells::{Cell, Cells, EMPTY};
-use crate::table::names::trimmed;
+use crate::table::names::{is_reference, trimmed};
 use crate::table::options::Format;
-use crate::table::reader::{Reader, unreadable};
-use crate::table::record::{Field, Record};
+use crate::table::reader::{Reader, damaged, unreadable};
+use crate::table::record::{Field, Record, Referenced};
 
 struct Rows {
     cells: Cells,
     positions: HashMap<String, usize>,
+    keeps_reference: bool,
     /// Our own error, which serde can only carry as text.
     fault: Option<Invalid>,
 }
 
 pub fn read(reader: &mut Reader<'_>, text: &str) -> Result<Cells, Invalid> {
-    let mut rows = Rows { cells: Cells::new([], reader.limits)?, positions: HashMap::new(), fault: None };
+    let mut rows = Rows {
+        cells: Cells::new([], reader.limits)?,
+        positions: HashMap::new(),
+        keeps_reference: reader.keeps_reference,
+        fault: None,
+    };
     let list = list_in(text).filter(|_| reader.options.format != Some(Format::Jsonl));
     reader.detected.format = if list.is_some() { Format::Json } else { Format::Jsonl };
     let parsed = match list {
@@ -28,6 +34,9 @@ pub fn read(reader: &mut Reader<'_>, text: &str) -> Result<Cells, Invalid> {
             let mut deserializer = serde_json::Deserializer::from_str(list);
             deserializer.deserialize_seq(&mut rows).and_then(|()| deserializer.end())
         }
+        None if rows.keeps_reference => serde_json::Deserializer::from_str(text)
+            .into_iter::<Referenced<'_>>()
+            .try_for_each(|record| rows.add_or_note(record?.0)),
         None => serde_json::Deserializer::from_str(text)
             .into_iter()
             .try_for_each(|record| rows.add_or_note(record?)),
@@ -35,6 +44,9 @@ pub fn read(reader: &mut Reader<'_>, text: &str) -> Result<Cells, Invalid> {
     let row = rows.cells.rows + 1;
     match (rows.fault, parsed) {
         (Some(fault), _) => Err(fault),
+        (None, Err(error)) if error.is_eof() => {
+            Err(damaged("JSON", format!("it ends in row {row}")).at_row(row))
+        }
         (None, Err(error)) => Err(unreadable(format!(
             "Row {row} is not a valid JSON object: {:.200}. Send an object of plain values for each row.",
             error.to_string()
@@ -83,6 +95,7 @@ impl Rows {
                 Field::Null => EMPTY,
                 Field::Bool(value) => Cell::text(value.to_string()),
                 Field::Number(value) => Cell::number(value),
+                Field::Text(text) if self.keeps_reference && is_reference(name) => Cell::Text(text),
                 Field::Text(text) => Cell::text(text),
             };
             self.cells.set(column, &cell)?;
@@ -99,9 +112,14 @@ impl<'de> Visitor<'de> for &mut Rows {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut records: A) -> Result<(), A::Error> {
-        while let Some(record) = records.next_element()? {
+        loop {
+            let record = if self.keeps_reference {
+                records.next_element()?.map(|Referenced(record)| record)
+            } else {
+                records.next_element()?
+            };
+            let Some(record) = record else { return Ok(()) };
             self.add_or_note(record)?;
         }
-        Ok(())
     }
 }

@@ -1,12 +1,15 @@
 //! Parquet files with flat columns.
 
-use parquet::basic::{LogicalType, Repetition};
+use std::borrow::Cow;
+
+use parquet::basic::{LogicalType, Repetition, Type as PhysicalType};
 use parquet::column::page::Page;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
+use parquet::schema::types::Type;
 
 use crate::invalid::{Invalid, quoted};
-use crate::table::cells::{Cell, Cells, EMPTY};
+use crate::table::cells::{Cell, Cells, EMPTY, Storage};
 use crate::table::options::Limits;
 use crate::table::reader::{Reader, damaged};
 
@@ -30,23 +33,36 @@ pub fn read(reader: &mut Reader<'_>, bytes: &[u8]) -> Result<Cells, Invalid> {
     }
     reader.limits.check_cells(usize::try_from(metadata.num_rows()).map_err(broken)?, fields.len())?;
     check_pages(&file, reader.limits)?;
-    // The row reader passes nanosecond times on as plain integers.
-    let is_time = |field: &parquet::schema::types::TypePtr| {
-        matches!(
-            field.get_basic_info().logical_type_ref(),
-            Some(LogicalType::Timestamp { .. } | LogicalType::Time { .. })
-        )
-    };
-    let times: Vec<bool> = fields.iter().map(is_time).collect();
     let mut cells = Cells::new(fields.iter().map(|field| field.name().trim().into()), reader.limits)?;
+    let mut kinds = Vec::new();
+    for (column, field) in cells.columns.iter_mut().zip(fields) {
+        column.storage = storage(field);
+        kinds.push((field.get_basic_info().logical_type_ref(), reader.is_reference(&column.name)));
+    }
     for row in file.get_row_iter(None).map_err(broken)? {
-        for (column, ((_, field), is_time)) in row.map_err(broken)?.get_column_iter().zip(&times).enumerate()
-        {
-            cells.set(column, &cell(field, *is_time))?;
+        let row = row.map_err(broken)?;
+        for (column, ((_, field), (logical, is_reference))) in row.get_column_iter().zip(&kinds).enumerate() {
+            let cell = if *is_reference { reference(field, *logical) } else { cell(field, *logical) };
+            cells.set(column, &cell)?;
         }
         cells.end_row()?;
     }
+    if (cells.rows as i64) < metadata.num_rows() {
+        return Err(broken(format!("it holds {} of its {} rows", cells.rows, metadata.num_rows())));
+    }
     Ok(cells)
+}
+
+fn storage(field: &Type) -> Storage {
+    match (field.get_physical_type(), field.get_basic_info().logical_type_ref()) {
+        (PhysicalType::FLOAT, _) => Storage::Floats { bits: 24 },
+        (_, Some(LogicalType::Float16)) => Storage::Floats { bits: 11 },
+        // Only decimals have a precision.
+        (PhysicalType::BYTE_ARRAY | PhysicalType::FIXED_LEN_BYTE_ARRAY, _) if field.get_precision() <= 0 => {
+            Storage::Text
+        }
+        _ => Storage::Unspecified,
+    }
 }
 
 /// The decoders reserve memory by the counts in each page, so those are checked first.
@@ -81,23 +97,61 @@ fn check_pages(file: &impl FileReader, limits: Limits) -> Result<(), Invalid> {
     Ok(())
 }
 
-fn cell(field: &Field, is_time: bool) -> Cell<'_> {
+/// Like [`cell`], but with text untrimmed and every digit of a decimal.
+fn reference<'a>(field: &'a Field, logical: Option<&LogicalType>) -> Cell<'a> {
+    match field {
+        Field::Str(text) => Cell::Text(text.into()),
+        Field::Bytes(bytes) => Cell::Text(binary(bytes.data(), logical)),
+        Field::Decimal(_) => Cell::text(field.to_string().trim_end_matches('.').to_owned()),
+        _ => cell(field, logical),
+    }
+}
+
+fn cell<'a>(field: &'a Field, logical: Option<&LogicalType>) -> Cell<'a> {
+    let is_time = matches!(logical, Some(LogicalType::Timestamp { .. } | LogicalType::Time { .. }));
     match field {
         Field::Null => EMPTY,
-        Field::Long(nanoseconds) if is_time => Cell::moment(*nanoseconds as f64 / 1e9),
+        // The row reader passes nanosecond times on as plain integers.
+        Field::Long(nanoseconds) if is_time => moment(*nanoseconds, 1_000_000_000),
         Field::Double(value) => Cell::number(*value),
-        Field::Long(value) => Cell::number(*value as f64),
+        Field::Long(value) => Cell::integer((*value).into()),
+        Field::ULong(value) => Cell::integer((*value).into()),
         Field::Int(value) => Cell::number(f64::from(*value)),
         // Through its shortest decimal, so that 0.1 stays 0.1.
         Field::Float(value) => Cell::number(value.to_string().parse().unwrap_or(f64::NAN)),
         Field::Str(text) => Cell::text(text.as_str()),
-        Field::Bytes(bytes) => Cell::text(String::from_utf8_lossy(bytes.data())),
+        Field::Bytes(bytes) => Cell::text(binary(bytes.data(), logical)),
         Field::Date(days) => Cell::moment(f64::from(*days) * 86_400.0),
-        Field::TimestampMillis(time) => Cell::moment(*time as f64 / 1e3),
-        Field::TimestampMicros(time) => Cell::moment(*time as f64 / 1e6),
+        Field::TimestampMillis(time) => moment(*time, 1000),
+        Field::TimestampMicros(time) => moment(*time, 1_000_000),
         other => {
             let text = other.to_string();
-            text.parse().map_or_else(|_| Cell::text(text.clone()), Cell::number)
+            match text.trim_end_matches('.').parse() {
+                Ok(whole) => Cell::integer(whole),
+                Err(_) => text.parse().map_or_else(|_| Cell::text(text.clone()), Cell::number),
+            }
         }
+    }
+}
+
+/// Bytes as text, such that different ones stay different.
+fn binary<'a>(bytes: &'a [u8], logical: Option<&LogicalType>) -> Cow<'a, str> {
+    if let (Some(LogicalType::Uuid), Ok(uuid)) = (logical, uuid::Uuid::from_slice(bytes)) {
+        return uuid.to_string().into();
+    }
+    match std::str::from_utf8(bytes) {
+        // Some writers do not mark their strings as such.
+        Ok(text) if !text.contains(char::is_control) => text.into(),
+        _ => format!("0x{}", hex::encode(bytes)).into(),
+    }
+}
+
+/// `ticks` since 1970, to the last digit.
+fn moment(ticks: i64, per_second: i64) -> Cell<'static> {
+    let seconds = ticks.div_euclid(per_second);
+    let nanoseconds = ticks.rem_euclid(per_second) * (1_000_000_000 / per_second);
+    match chrono::DateTime::from_timestamp(seconds, nanoseconds as u32) {
+        Some(moment) if nanoseconds > 0 => Cell::text(moment.naive_utc().to_string()),
+        _ => Cell::moment(seconds as f64),
     }
 }

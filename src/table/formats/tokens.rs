@@ -11,6 +11,7 @@ use crate::table::guess::layout::Row;
 use crate::table::options::{Delimiter, Limits};
 use crate::table::reader::unreadable;
 
+#[derive(Clone)]
 pub struct Tokens<'a> {
     text: &'a str,
     at: usize,
@@ -18,12 +19,23 @@ pub struct Tokens<'a> {
     delimiter: Delimiter,
     limits: Limits,
     width: usize,
+    /// Whether `\"` is a quote inside a cell, as R's write.table has it.
+    backslash_escapes: bool,
 }
 
 impl<'a> Tokens<'a> {
     /// `text` starts at `first_line` of the file.
     pub fn new(text: &'a str, first_line: usize, delimiter: Delimiter, limits: Limits) -> Self {
-        Self { text, at: 0, line: first_line, delimiter, limits, width: 0 }
+        let standard =
+            Self { text, at: 0, line: first_line, delimiter, limits, width: 0, backslash_escapes: false };
+        if !text.contains("\\\"") {
+            return standard;
+        }
+        // In valid CSV a backslash is a character like any other. Otherwise, the reading that gets further wins.
+        let first_fault = |mut tokens: Self| tokens.position(|row| row.is_err());
+        let Some(fault) = first_fault(standard.clone()) else { return standard };
+        let escaped = Self { backslash_escapes: true, ..standard };
+        if first_fault(escaped.clone()).is_none_or(|other| other > fault) { escaped } else { standard }
     }
 
     fn peek(&self, ahead: usize) -> Option<u8> {
@@ -46,7 +58,7 @@ impl<'a> Tokens<'a> {
     }
 
     fn row(&mut self) -> Result<Row<'a>, Invalid> {
-        let mut row = Row { line: self.line, cells: Vec::with_capacity(self.width) };
+        let mut row = Row::new(self.line, Vec::with_capacity(self.width));
         loop {
             self.skip_padding();
             self.limits.check_cells(0, row.cells.len() + 1)?;
@@ -84,9 +96,8 @@ impl<'a> Tokens<'a> {
             self.at += 1;
             match (self.peek(0), self.peek(1)) {
                 (None, _) => return Err(self.bad_quote(line)),
-                // R's write.table escapes a quote with a backslash.
                 (Some(first @ (b'"' | b'\\')), Some(b'"'))
-                    if first == b'"' || !self.ends_cell(self.peek(2)) =>
+                    if first == b'"' || (self.backslash_escapes && !self.ends_cell(self.peek(2))) =>
                 {
                     (self.at, has_escapes) = (self.at + 1, true);
                 }
@@ -100,10 +111,10 @@ impl<'a> Tokens<'a> {
         if self.delimiter == Delimiter::Space && !self.ends_cell(self.peek(0)) {
             return Err(self.bad_quote(line));
         }
-        Ok(if has_escapes {
-            Cow::Owned(inside.replace("\"\"", "\"").replace("\\\"", "\""))
-        } else {
-            Cow::Borrowed(inside)
+        Ok(match (has_escapes, self.backslash_escapes) {
+            (false, _) => Cow::Borrowed(inside),
+            (true, false) => Cow::Owned(inside.replace("\"\"", "\"")),
+            (true, true) => Cow::Owned(inside.replace("\"\"", "\"").replace("\\\"", "\"")),
         })
     }
 

@@ -1,10 +1,12 @@
 //! SAS transport files, versions 5 and 8.
 
-use sas_xport::sas::xport::{XportDataset, XportReader, XportValue};
+use sas_xport::sas::SasVariableType;
+use sas_xport::sas::xport::{XportDataset, XportReader, XportSchema, XportValue};
 
 use super::decode;
+use super::sas_formats::time_unit;
 use crate::invalid::Invalid;
-use crate::table::cells::{Cell, Cells};
+use crate::table::cells::{Cell, Cells, Storage};
 use crate::table::reader::{Reader, damaged};
 
 const SECONDS_FROM_1960_TO_1970: f64 = 315_619_200.0;
@@ -13,19 +15,25 @@ fn broken(error: impl std::fmt::Display) -> Invalid {
     damaged("SAS transport", error)
 }
 
-/// SAS stores dates as numbers, and only their display format tells. This is their unit in seconds.
-fn time_unit(format: &str) -> Option<f64> {
-    const SECONDS: [&str; 9] =
-        ["DATETIME", "DATEAMPM", "E8601DT", "B8601DT", "IS8601DT", "TIME", "TOD", "HHMM", "E8601TM"];
-    const DAYS: [&str; 12] = [
-        "DATE", "YYMM", "MMDDYY", "DDMMYY", "MMYY", "MONYY", "WEEKDAT", "WORDDAT", "E8601DA", "B8601DA",
-        "IS8601DA", "JULIAN",
-    ];
-    let format = format.to_uppercase();
-    [(&SECONDS[..], 1.0), (&DAYS[..], 86_400.0)]
-        .into_iter()
-        .find(|(names, _)| names.iter().any(|name| format.starts_with(name)))
-        .map(|(_, unit)| unit)
+/// The library takes the end of the bytes for the end of the data. `last` describes the last dataset.
+fn check_end(bytes: &[u8], last: &XportSchema) -> Result<(), Invalid> {
+    let is_header = |record: &[u8; 80]| {
+        record.starts_with(b"HEADER RECORD*******") && record[28..].starts_with(b"HEADER RECORD!!!!!!!")
+    };
+    let (records, _) = bytes.as_chunks::<80>();
+    let header = records.iter().rposition(is_header).filter(|at| records[*at][20..].starts_with(b"OBS"));
+    let header = header.ok_or_else(|| broken("it ends before a dataset's rows"))?;
+    let data = records[header + 1..].as_flattened();
+    let width: usize = last.variables().iter().map(|variable| usize::from(variable.value_length())).sum();
+    let rows = data.len() / width;
+    // Only version 8 states a count.
+    if let Some(stated) = last.record_count().filter(|stated| *stated > rows as u64) {
+        return Err(broken(format!("it holds {rows} of its {stated} rows")));
+    }
+    if data[rows * width..].iter().any(|byte| !matches!(byte, b' ' | 0)) {
+        return Err(broken(format!("it ends inside row {}", rows + 1)).at_row(rows + 1));
+    }
+    Ok(())
 }
 
 fn next_member(mut member: XportDataset<&[u8]>) -> Result<Option<XportDataset<&[u8]>>, Invalid> {
@@ -44,13 +52,18 @@ pub fn read(reader: &mut Reader<'_>, bytes: &[u8]) -> Result<Cells, Invalid> {
     };
     let first = || options.from_reader(bytes).and_then(XportReader::next_dataset).map_err(broken);
     let mut member = first()?;
+    let mut last = None;
     while let Some(current) = member {
         // Records of no length would never end.
         if current.schema().variables().iter().all(|variable| variable.value_length() == 0) {
             return Err(broken("a dataset has no variables"));
         }
         reader.detected.sheets.push(current.schema().dataset_name().into());
+        last = Some(current.schema().clone());
         member = next_member(current)?;
+    }
+    if let Some(last) = &last {
+        check_end(bytes, last)?;
     }
     let index = reader.chosen_sheet()?.unwrap_or(0);
     let member = (0..index).try_fold(first()?, |member, _| member.map_or(Ok(None), next_member))?;
@@ -61,6 +74,14 @@ pub fn read(reader: &mut Reader<'_>, bytes: &[u8]) -> Result<Cells, Invalid> {
         variables.iter().map(|variable| time_unit(variable.full_format())).collect();
     let mut cells =
         Cells::new(variables.iter().map(|variable| variable.full_name().trim().into()), reader.limits)?;
+    for (column, variable) in cells.columns.iter_mut().zip(variables) {
+        column.storage = match (variable.value_type(), i32::from(variable.value_length())) {
+            (SasVariableType::Character, _) => Storage::Text,
+            // A shortened number keeps one byte for its sign and exponent.
+            (_, length @ 2..8) => Storage::Floats { bits: 8 * (length - 1) },
+            _ => Storage::Unspecified,
+        };
+    }
     while let Some(record) = member.next_record().map_err(broken)? {
         for (column, (value, unit)) in record.iter().zip(&units).enumerate() {
             let cell = match (value, unit) {

@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use super::merged::{self, Merge};
 use crate::invalid::{Invalid, quoted};
 use crate::table::cells::{Cell, Cells, RawColumn};
+use crate::table::errors::is_error;
 use crate::table::names::is_missing;
 use crate::table::number::is_number;
 use crate::table::reader::{Reader, unreadable};
@@ -16,6 +18,7 @@ pub struct Row<'a> {
     /// In the file, from 1.
     pub line: usize,
     pub cells: Vec<Cell<'a>>,
+    pub merges: Vec<Merge>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,7 +29,11 @@ pub enum Widths {
     Ragged,
 }
 
-impl Row<'_> {
+impl<'a> Row<'a> {
+    pub fn new(line: usize, cells: Vec<Cell<'a>>) -> Self {
+        Self { line, cells, merges: Vec::new() }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.cells.iter().all(Cell::is_empty)
     }
@@ -35,11 +42,11 @@ impl Row<'_> {
         self.cells.iter().filter(|cell| !cell.is_empty()).count()
     }
 
-    /// Whether the cell is a number; `None` if it is empty or missing.
+    /// Whether the cell is a number; `None` if it is empty, missing or an error.
     fn is_number(&self, column: usize) -> Option<bool> {
         match self.cells.get(column)? {
             Cell::Number(_) => Some(true),
-            Cell::Text(text) => (!is_missing(text)).then(|| is_number(text)),
+            Cell::Text(text) => (!is_missing(text) && !is_error(text)).then(|| is_number(text)),
         }
     }
 
@@ -103,10 +110,11 @@ pub fn read<'a>(
     widths: Widths,
 ) -> Result<Cells, Invalid> {
     let skip_rows = reader.options.skip_rows;
-    let mut rows = with_gaps(
-        rows.filter(|row| !row.as_ref().is_ok_and(|row| row.line <= skip_rows.unwrap_or(0))),
-        widths,
-    );
+    let is_skipped =
+        |row: &Result<Row<'a>, Invalid>| row.as_ref().is_ok_and(|row| row.line <= skip_rows.unwrap_or(0));
+    let mut rows = rows.peekable();
+    let last_skipped = std::iter::from_fn(|| rows.next_if(is_skipped)).flatten().last();
+    let mut rows = with_gaps(rows, widths);
     let (mut gaps, mut sample): (Vec<usize>, Vec<Row<'a>>) =
         rows.by_ref().take(SAMPLE_ROWS).collect::<Result<_, _>>()?;
     if sample.len() < 2 {
@@ -115,7 +123,8 @@ pub fn read<'a>(
     let numeric = numeric_columns(&sample);
     let header_at = if skip_rows.is_some() { 0 } else { find_header(&sample, &numeric)? };
     let mut body = sample.split_off(header_at + 1);
-    let header = sample.swap_remove(header_at);
+    let mut header = sample.swap_remove(header_at);
+    let header_merges = std::mem::take(&mut header.merges);
     reader.detected.skip_rows = header.line - 1;
     if header_at > 0 {
         let message = format!(
@@ -134,14 +143,19 @@ pub fn read<'a>(
         reader.warnings.push(Warning::field(Code::RowsSkipped, "units_row", message));
     }
     let mut shape = Shape::new(reader, header, &body, widths);
+    if let Some(above) = sample.pop().or(last_skipped) {
+        merged::qualify(&mut shape.names, &above.cells, &above.merges);
+    }
     let mut cells = Cells::new(std::mem::take(&mut shape.names), reader.limits)?;
     for row in gaps.split_off(gaps.len() - body.len()).into_iter().zip(body).map(Ok).chain(rows) {
-        let (gap, row) = row?;
+        let (gap, mut row) = row?;
         for _ in 0..if reader.keep_empty_rows { gap } else { 0 } {
             cells.end_row()?;
         }
+        merged::spread(&mut row.cells, &row.merges, &mut cells);
         shape.add(&mut cells, &row)?;
     }
+    merged::check_header(reader, &header_merges, &cells)?;
     drop_totals(reader, &mut cells);
     drop_row_names(reader, &mut cells, shape.lacks_first_name)?;
     Ok(cells)
@@ -213,7 +227,7 @@ impl Shape {
             if row.cells.len() != width || !row.cells.iter().skip(cells.columns.len()).all(Cell::is_empty) {
                 let (number, line, count) = (cells.rows + 1, row.line, row.cells.len());
                 let message = format!(
-                    "Row {number} (line {line}) has {count} cells, but the header has {}. Quote cells that hold the delimiter and mark missing ones, or set ?delimiter= or ?skip_rows=.",
+                    "Row {number} (line {line}) has {count} cells, but the header has {}. Quote cells that hold the delimiter and mark missing ones, or set ?delimiter= or ?skip_rows=. If it is the last row, the file may be cut short.",
                     self.header_width
                 );
                 return Err(Invalid::new("ragged_row", message).at_row(number));

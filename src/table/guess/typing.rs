@@ -5,22 +5,24 @@ use std::collections::{BTreeMap, HashSet};
 
 use rayon::prelude::*;
 
+use super::codes::are_codes;
 use super::dates::is_date;
 use super::marks::{Evidence, check_thousands, winner};
+use super::merged;
+use super::missing::Missing;
 use super::spelling::{merge_letter_cases, merged_codes_warning};
 use crate::invalid::{Invalid, listed, quoted};
-use crate::table::Table;
-use crate::table::cells::{Cell, Cells, RawColumn};
+use crate::table::cells::{Cell, Cells, RawColumn, Storage};
 use crate::table::column::{Column, Labels, Numbers, Values};
+use crate::table::errors::{self, is_error};
 use crate::table::extremes::suspect_code_warning;
-use crate::table::names::{find_name, is_missing, plain_number};
+use crate::table::names::find_name;
 use crate::table::number::{are_numbers_with_units, parse};
 use crate::table::options::{Decimal, Delimiter, items};
+use crate::table::profile::{FEW_VALUES, few_distinct};
 use crate::table::reader::{Reader, unreadable};
+use crate::table::{Table, find_column, reference};
 use crate::warning::{Code, Warning};
-
-/// Up to this many different values, a mixture such as 0, 1, 2, 3+ is a set of categories.
-const FEW_VALUES: usize = 10;
 
 pub fn table(reader: &mut Reader<'_>, cells: Cells) -> Result<Table, Invalid> {
     if cells.rows == 0 {
@@ -31,19 +33,38 @@ pub fn table(reader: &mut Reader<'_>, cells: Cells) -> Result<Table, Invalid> {
     }
     let columns = named(reader, cells.columns)?;
     let names: Vec<&str> = columns.iter().map(|column| column.name.as_str()).collect();
-    let as_text = items(reader.options.text_columns.as_deref())
-        .into_iter()
-        .map(|name| crate::table::find_column(name, "text_columns", &names));
-    let mut as_text: Vec<usize> = as_text.collect::<Result<_, _>>()?;
-    as_text.extend(reader.as_text.iter().filter_map(|name| find_name(name, &names)));
+    let listed_in = |field: &str, list: &Option<String>| -> Result<Vec<usize>, Invalid> {
+        items(list.as_deref()).into_iter().map(|name| find_column(name, field, &names)).collect()
+    };
+    let as_text = listed_in("text_columns", &reader.options.text_columns)?;
+    let as_numbers = listed_in("number_columns", &reader.options.number_columns)?;
+    if let Some(both) = as_numbers.iter().find(|index| as_text.contains(index)) {
+        let message = format!("{} is also in text_columns. List it in only one.", quoted(names[*both]));
+        return Err(Invalid::field("invalid_request", "number_columns", message));
+    }
+    let kept: BTreeMap<usize, &[&str]> = reader
+        .as_text
+        .iter()
+        .filter_map(|kept| Some((find_name(kept.name, &names)?, &kept.labels[..])))
+        .collect();
+    let is_all_text = columns.iter().all(|column| column.storage == Storage::Text);
     let evidence: Vec<Evidence> = columns.par_iter().map(Evidence::of).collect();
     let file = winner([0, 1].map(|mark| evidence.iter().map(|evidence| evidence.votes[mark]).sum()));
     let (asked, delimiter) = (reader.options.decimal, reader.detected.delimiter);
     reader.detected.decimal = asked.or(file);
-    let missing = Missing::new(reader);
     let typed = columns.into_par_iter().zip(evidence).enumerate().map(|(index, (raw, evidence))| {
-        let mut typing = Typing { raw: &raw, missing: &missing, warnings: Vec::new(), has_thousands: false };
-        let values = if as_text.contains(&index) {
+        let missing = Missing::new(reader.options, kept.get(&index).copied().unwrap_or_default());
+        let mut typing = Typing {
+            raw: &raw,
+            missing: &missing,
+            may_be_codes: !as_numbers.contains(&index),
+            is_all_text,
+            warnings: Vec::new(),
+            has_thousands: false,
+        };
+        let values = if reader.is_reference(&raw.name) {
+            Values::Text(reference::read(&raw, reader.detected.format)?)
+        } else if as_text.contains(&index) || kept.contains_key(&index) {
             Values::Text(typing.labels())
         } else {
             let decimal = asked.map_or_else(|| evidence.decide(&raw, file, delimiter), Ok);
@@ -62,7 +83,10 @@ pub fn table(reader: &mut Reader<'_>, cells: Cells) -> Result<Table, Invalid> {
             }
             values
         };
-        let Typing { warnings, has_thousands, .. } = typing;
+        let Typing { mut warnings, has_thousands, .. } = typing;
+        warnings.extend(errors::warning(&raw, &values));
+        warnings.extend(merged::warning(&raw));
+        warnings.extend(missing.warning(&raw, &values));
         Ok((Column { name: raw.name, values }, warnings, has_thousands))
     });
     let mut table = Table { columns: Vec::new() };
@@ -121,36 +145,12 @@ fn named(reader: &mut Reader<'_>, columns: Vec<RawColumn>) -> Result<Vec<RawColu
     if kept.is_empty() { Err(Invalid::new("empty_file", "The file has no columns.")) } else { Ok(kept) }
 }
 
-struct Missing<'a> {
-    texts: Vec<&'a str>,
-    numbers: Vec<f64>,
-    except: Vec<&'a str>,
-}
-
-impl<'a> Missing<'a> {
-    fn new(reader: &Reader<'a>) -> Self {
-        let texts = items(reader.options.missing.as_deref());
-        Self {
-            numbers: texts.iter().filter_map(|text| plain_number(text)).collect(),
-            texts,
-            except: items(reader.options.not_missing.as_deref()),
-        }
-    }
-
-    fn holds(&self, cell: &Cell<'_>) -> bool {
-        match cell {
-            Cell::Number(value) => self.numbers.contains(value),
-            Cell::Text(text) => {
-                (is_missing(text) && !self.except.contains(&text.as_ref()))
-                    || self.texts.contains(&text.as_ref())
-            }
-        }
-    }
-}
-
 struct Typing<'a> {
     raw: &'a RawColumn,
     missing: &'a Missing<'a>,
+    may_be_codes: bool,
+    /// Whether the file declares every column as text.
+    is_all_text: bool,
     warnings: Vec<Warning>,
     has_thousands: bool,
 }
@@ -181,13 +181,19 @@ impl<'a> Typing<'a> {
             strays.extend(value.is_none().then_some(row));
             values.push(value.filter(|value| !self.missing.numbers.contains(value)).unwrap_or(f64::NAN));
         }
-        if !strays.is_empty() && !self.is_mostly_numbers(&values, &strays) {
+        // An error says nothing of the column's type.
+        let texts: Vec<usize> =
+            strays.iter().copied().filter(|&row| !is_error(self.raw.text_at(row))).collect();
+        if !texts.is_empty() && !self.is_mostly_numbers(&values, &texts) {
             self.has_thousands = false;
-            if values.iter().filter(|value| !value.is_nan()).count() > strays.len() {
-                let (name, row) = (quoted(&self.raw.name), strays[0]);
-                self.warn(Code::MixedColumn, format!("{name} was read as categories, because {} of its cells are not numbers, such as {} in row {}. If it is a measurement, correct them or name them in ?missing=.", strays.len(), quoted(self.raw.text_at(row)), row + 1));
+            if values.iter().filter(|value| !value.is_nan()).count() > texts.len() {
+                let (name, row) = (quoted(&self.raw.name), texts[0]);
+                self.warn(Code::MixedColumn, format!("{name} was read as categories, because {} of its cells are not numbers, such as {} in row {}. If it is a measurement, correct them or name them in ?missing=.", texts.len(), quoted(self.raw.text_at(row)), row + 1));
             }
             return self.text();
+        }
+        if self.may_be_codes && are_codes(self.raw, &values, self.is_all_text) {
+            return self.codes(&values, &strays);
         }
         let unreadable: Vec<(usize, String)> =
             strays.into_iter().map(|row| (row, self.raw.text_at(row).into())).collect();
@@ -208,14 +214,29 @@ impl<'a> Typing<'a> {
 
     fn is_mostly_numbers(&self, values: &[f64], strays: &[usize]) -> bool {
         let numbers = || values.iter().copied().filter(|value| !value.is_nan());
-        let distinct =
-            crate::table::profile::few_distinct(numbers(), FEW_VALUES).map(|distinct| distinct.len());
+        let distinct = few_distinct(numbers(), FEW_VALUES).map(|distinct| distinct.len());
         let count = numbers().count();
         match distinct {
             None => 20 * count >= strays.len(),
             // Values that hardly repeat are measurements, however few there are.
             Some(distinct) => count > 9 * strays.len() || (count > strays.len() && 2 * distinct > count),
         }
+    }
+
+    fn codes(&mut self, values: &[f64], strays: &[usize]) -> Values {
+        let is_present = |row: usize| !values[row].is_nan() || strays.binary_search(&row).is_ok();
+        let cells = (0..values.len()).map(|row| is_present(row).then(|| self.raw.cell(row).into_text()));
+        let labels = Labels::from_cells(cells);
+        // A quantity with few values loses little as categories.
+        if labels.levels.len() > FEW_VALUES {
+            let message = format!(
+                "{} was read as {} categories, because its digits are stored as text or are too long for a number. If it is a quantity, name it in ?number_columns=.",
+                quoted(&self.raw.name),
+                labels.levels.len()
+            );
+            self.warn(Code::DigitsAsCategories, message);
+        }
+        Values::Text(labels)
     }
 
     fn text(&mut self) -> Values {

@@ -3,6 +3,7 @@
 mod patients;
 mod result;
 mod spreadsheet;
+mod warnings;
 
 use axum::Extension;
 use axum::extract::{Path, Request, State};
@@ -21,8 +22,10 @@ use crate::http::extract::{self, Query};
 use crate::store::keys::Caller;
 use crate::table::is_packed;
 use crate::table::options::ReadOptions;
+use crate::warning::Warning;
 use patients::{BatchRequest, Patients};
 use result::BatchResult;
+use warnings::bears_on_results;
 
 /// Patients are answered and written out this many at a time, which bounds the memory of a large file.
 const CHUNK: usize = 256;
@@ -34,12 +37,19 @@ const SMALL_BODY: usize = 4 << 20;
 pub struct BatchReply {
     /// In the order of the patients.
     results: Vec<BatchResult>,
+    /// The doubts about how a file was read. Each result repeats those that bear on its values.
+    warnings: Vec<Warning>,
 }
 
 /// The results as JSON values, each after a comma, or as rows of CSV.
-fn written(first: usize, results: &[BatchResult], as_csv: bool) -> ApiResult<Vec<u8>> {
+fn written(
+    first: usize,
+    results: &[BatchResult],
+    file_warnings: &[Warning],
+    as_csv: bool,
+) -> ApiResult<Vec<u8>> {
     if as_csv {
-        return spreadsheet::rows(first, results).map_err(ApiError::internal);
+        return spreadsheet::rows(first, results, file_warnings).map_err(ApiError::internal);
     }
     let mut bytes = Vec::with_capacity(256 * results.len());
     for (index, result) in (first..).zip(results) {
@@ -92,37 +102,33 @@ pub async fn batch(
     let length = header(CONTENT_LENGTH).parse().ok();
     let (body, mut permit) = receive(&app, request, length).await?;
     let shared = app.clone();
-    let ((parts, records), _permit) = blocking(move || {
-        let patients = Patients::read(&shared, &served, &body, says_json, &options)?;
+    let (parts, records, warnings, _permit) = blocking(move || {
+        let (patients, warnings) = Patients::read(&shared, &served, &body, says_json, &options)?;
         if permit.is_none() && patients.count() > shared.settings.max_batch {
             permit = Some(shared.gates.upload()?);
         }
+        let covariates = &served.model.summary.covariates;
+        let repeated: Vec<Warning> =
+            warnings.iter().filter(|warning| bears_on_results(warning, covariates)).cloned().collect();
         let part = |chunk: usize| {
-            let (mut desk, rows) = (
-                Desk::new(&shared, &served, caller),
-                chunk * CHUNK..patients.count().min((chunk + 1) * CHUNK),
-            );
-            let text = written(
-                rows.start,
-                &rows.map(|index| patients.result(&mut desk, index)).collect::<Vec<_>>(),
-                as_csv,
-            )?;
-            Ok((text, desk.records))
+            let mut desk = Desk::new(&shared, &served, caller);
+            desk.file_warnings = &repeated;
+            let first = chunk * CHUNK;
+            let rows = first..patients.count().min(first + CHUNK);
+            let results: Vec<_> = rows.map(|index| patients.result(&mut desk, index)).collect();
+            Ok((written(first, &results, &warnings, as_csv)?, desk.records))
         };
-        Ok((
-            (0..patients.count().div_ceil(CHUNK))
-                .into_par_iter()
-                .map(part)
-                .collect::<ApiResult<(Vec<_>, Vec<_>)>>()?,
-            permit,
-        ))
+        let chunks = (0..patients.count().div_ceil(CHUNK)).into_par_iter();
+        let (parts, records) = chunks.map(part).collect::<ApiResult<(Vec<_>, Vec<_>)>>()?;
+        Ok((parts, records, warnings, permit))
     })
     .await?;
     app.recorder.record_apart(&records).await?;
     let (kind, opening, closing) = if as_csv {
-        ("text/csv; charset=utf-8", spreadsheet::HEADER, "")
+        ("text/csv; charset=utf-8", spreadsheet::HEADER, String::new())
     } else {
-        ("application/json", "{\"results\":[", "]}")
+        let warnings = serde_json::to_string(&warnings).map_err(ApiError::internal)?;
+        ("application/json", "{\"results\":[", format!("],\"warnings\":{warnings}}}"))
     };
     let pieces: Vec<&[u8]> = [opening.as_bytes()]
         .into_iter()

@@ -8,18 +8,20 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::result::BatchResult;
+use super::warnings::{EXCLUDE, is_used};
 use crate::http::App;
 use crate::http::directory::Served;
 use crate::http::error::ApiResult;
 use crate::http::extract::{parse_json, short_text, without_byte_order_mark};
 use crate::http::routes::recommend::Desk;
 use crate::invalid::{Invalid, quoted};
-use crate::table::names::{find_name, plain_number, suggestion};
+use crate::table::errors::{self, is_error};
+use crate::table::names::{REFERENCE, find_name, is_missing, plain_number, suggestion};
 use crate::table::options::{Format, ReadOptions};
-use crate::table::record::{Field, Record};
-use crate::table::{Reader, Table};
-use crate::trial::covariate::Covariate;
+use crate::table::record::{Field, Record, Referenced};
+use crate::table::{Kept, Reader, Table};
 use crate::trial::spec::Label;
+use crate::warning::Warning;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -70,25 +72,39 @@ fn is_request(body: &[u8], says_json: bool) -> bool {
         || start.starts_with(b"{\"exclude\":[")
 }
 
-/// The columns that would lose their meaning as numbers: `000123` is not `123`, nor `1.10` `1.1`.
-fn written_columns(covariates: &[Covariate]) -> Vec<&str> {
-    let has_twin_levels = |covariate: &&Covariate| {
-        let numbers: Vec<f64> =
-            covariate.levels.iter().flatten().filter_map(|level| plain_number(level)).collect();
-        numbers.iter().enumerate().any(|(place, number)| numbers[..place].contains(number))
-    };
-    let own = ["reference", "exclude"].into_iter().filter(|key| find_name(key, covariates).is_none());
-    covariates.iter().filter(has_twin_levels).map(|covariate| covariate.name.as_str()).chain(own).collect()
+/// Whether the key has its meaning in a batch, and is not one of the model's covariates.
+fn is_own(served: &Served, key: &str) -> bool {
+    find_name(key, &served.model.summary.covariates).is_none()
+}
+
+/// The columns whose labels a guess would lose: `1.10` is not `1.1`, and `NA` can be a level or an arm.
+fn written_columns(served: &Served) -> Vec<Kept<'_>> {
+    let summary = &served.model.summary;
+    let mut columns = Vec::new();
+    for covariate in &summary.covariates {
+        let levels = || covariate.levels.iter().flatten().map(String::as_str);
+        let numbers: Vec<f64> = levels().filter_map(plain_number).collect();
+        let has_twins = numbers.iter().enumerate().any(|(place, number)| numbers[..place].contains(number));
+        let labels: Vec<&str> = levels().filter(|level| is_missing(level)).collect();
+        if has_twins || !labels.is_empty() {
+            columns.push(Kept { name: &covariate.name, labels });
+        }
+    }
+    if is_own(served, EXCLUDE) {
+        columns.push(Kept { name: EXCLUDE, labels: summary.arms.iter().map(String::as_str).collect() });
+    }
+    columns
 }
 
 impl<'a> Patients<'a> {
+    /// Also returns the warnings of reading a file.
     pub fn read(
         app: &App,
         served: &Served,
         body: &'a [u8],
         says_json: bool,
         options: &ReadOptions,
-    ) -> ApiResult<Self> {
+    ) -> ApiResult<(Self, Vec<Warning>)> {
         let most = app.settings.max_batch;
         let too_many = || {
             Invalid::field(
@@ -103,12 +119,13 @@ impl<'a> Patients<'a> {
             let list = patients
                 .deserialize_seq(AtMost(most))
                 .map_err(|_| Invalid::field("invalid_request", "patients", "patients must be a list."))?;
-            return Ok(Self::Json(list.ok_or_else(too_many)?, exclude));
+            return Ok((Self::Json(list.ok_or_else(too_many)?, exclude), Vec::new()));
         }
-        let as_text = written_columns(&served.model.summary.covariates);
+        let as_text = written_columns(served);
         let reading = Reader::new(options, app.settings.limits())
             .keeping_empty_rows()
             .keeping_as_text(&as_text)
+            .keeping_reference(is_own(served, REFERENCE))
             .read(body)?;
         if reading.detected.format == Format::Json && reading.table.n_rows() > most {
             return Err(too_many().into());
@@ -135,7 +152,7 @@ impl<'a> Patients<'a> {
                 },
             ),
         )?;
-        Ok(Self::File(reading.table))
+        Ok((Self::File(reading.table), reading.warnings))
     }
 
     pub fn count(&self) -> usize {
@@ -145,23 +162,29 @@ impl<'a> Patients<'a> {
         }
     }
 
-    fn record(&self, index: usize) -> Result<Record<'_>, Invalid> {
-        match self {
-            Self::Json(patients, _) => serde_json::from_str(patients[index].get()).map_err(|_| {
-                Invalid::field(
-                    "invalid_request",
-                    "patients",
-                    "A patient must be an object of values by name.",
-                )
-            }),
-            Self::File(table) => Ok(table.record(index)),
-        }
+    fn record(&self, served: &Served, index: usize) -> Result<Record<'_>, Invalid> {
+        let text = match self {
+            Self::Json(patients, _) => patients[index].get(),
+            Self::File(table) => return Ok(table.record(index)),
+        };
+        let record = if is_own(served, REFERENCE) {
+            serde_json::from_str(text).map(|Referenced(record)| record)
+        } else {
+            serde_json::from_str(text)
+        };
+        record.map_err(|_| {
+            Invalid::field("invalid_request", "patients", "A patient must be an object of values by name.")
+        })
     }
 
     pub fn result(&self, desk: &mut Desk<'_>, index: usize) -> BatchResult {
         let (served, mut reference) = (desk.served, None);
-        let answer = self.record(index).and_then(|mut record| {
+        let answer = self.record(served, index).and_then(|mut record| {
+            let cells =
+                if matches!(self, Self::File(_)) { check_cells(served, &record, index) } else { Ok(()) };
+            // The reference goes beside any error.
             reference = take_reference(served, &mut record)?;
+            cells?;
             let mut exclude = take_exclusions(served, &mut record)?;
             if let Self::Json(_, shared) = self {
                 exclude.extend_from_slice(shared);
@@ -169,38 +192,45 @@ impl<'a> Patients<'a> {
             desk.answer(&record, &exclude, reference.clone())
         });
         answer.map_or_else(
-            |invalid| BatchResult::Refused { error: invalid.at_row(index + 1).into(), reference },
+            |invalid| BatchResult::Refused {
+                error: invalid.at_row(index + 1).into(),
+                reference,
+                warnings: desk.file_warnings.to_vec(),
+            },
             |answer| BatchResult::Answered(Box::new(answer)),
         )
     }
 }
 
+/// Refuses a spreadsheet's errors in the columns that matter.
+fn check_cells(served: &Served, record: &Record<'_>, index: usize) -> Result<(), Invalid> {
+    Invalid::all(record.0.iter().filter_map(|(name, field)| match field {
+        Field::Text(text) if is_error(text) && is_used(name, &served.model.summary.covariates) => {
+            Some(errors::refusal(name, index, text))
+        }
+        _ => None,
+    }))
+}
+
 /// Removes a key that is not a covariate from the patient.
 fn take<'a>(served: &Served, record: &mut Record<'a>, key: &str) -> Option<Field<'a>> {
     let at = record.0.iter().position(|(own, _)| own.eq_ignore_ascii_case(key))?;
-    find_name(key, &served.model.summary.covariates).is_none().then(|| record.0.remove(at).1)
+    is_own(served, key).then(|| record.0.remove(at).1)
 }
 
 fn take_reference(served: &Served, record: &mut Record<'_>) -> Result<Option<String>, Invalid> {
-    /// Above this, neighbouring whole numbers are read as one.
-    const EXACT: f64 = (1_u64 << 53) as f64;
-    let reference = match take(served, record, "reference") {
+    let field = match take(served, record, REFERENCE) {
         None | Some(Field::Null) => return Ok(None),
-        Some(Field::Number(number)) if number.abs() >= EXACT => None,
-        Some(field) => Label::of(field),
+        Some(field) => field,
     };
-    let Label(reference) = reference.ok_or_else(|| {
-        Invalid::field(
-            "invalid_request",
-            "reference",
-            "reference cannot be kept exactly. Send it as a string.",
-        )
+    let Label(reference) = Label::of(field).ok_or_else(|| {
+        Invalid::field("invalid_request", REFERENCE, "reference is a list or an object. Send it as a string.")
     })?;
-    short_text("reference", &reference).map(|()| Some(reference))
+    short_text(REFERENCE, &reference).map(|()| Some(reference))
 }
 
 fn take_exclusions(served: &Served, record: &mut Record<'_>) -> Result<Vec<Label>, Invalid> {
-    let fields = match take(served, record, "exclude") {
+    let fields = match take(served, record, EXCLUDE) {
         None | Some(Field::Null) => Vec::new(),
         Some(Field::List(fields)) => fields,
         Some(Field::Text(text)) => text

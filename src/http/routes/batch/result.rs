@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use crate::http::error::ApiError;
 use crate::http::routes::recommend::Answer;
+use crate::warning::Warning;
 
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
@@ -14,5 +15,9 @@ pub enum BatchResult {
         error: ApiError,
         #[serde(skip_serializing_if = "Option::is_none")]
         reference: Option<String>,
+        /// Those of the file's warnings that bear on the values.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        #[schema(required = false)]
+        warnings: Vec<Warning>,
     },
 }

@@ -2,19 +2,22 @@
 
 use super::result::BatchResult;
 use crate::table::names::plain_number;
+use crate::warning::Warning;
 
 pub const HEADER: &str = "row,reference,recommendation_id,treatment,score,verdict,benefit,benefit_lower,benefit_upper,warnings,error\n";
 
-/// `first` is the index of the first result in the batch.
-pub fn rows(first: usize, results: &[BatchResult]) -> std::io::Result<Vec<u8>> {
+/// `first` is the index of the first result in the batch. CSV has no place for warnings about the whole file,
+/// so the batch's first row gets those of `file_warnings` that it lacks.
+pub fn rows(first: usize, results: &[BatchResult], file_warnings: &[Warning]) -> std::io::Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     for (row, result) in (first + 1..).zip(results) {
         let mut cells: [String; 11] = Default::default();
         cells[0] = row.to_string();
-        match result {
-            BatchResult::Refused { error, reference } => {
+        let warnings = match result {
+            BatchResult::Refused { error, reference, warnings } => {
                 cells[1] = reference.clone().unwrap_or_default();
                 cells[10] = error.detail().into();
+                warnings
             }
             BatchResult::Answered(answer) => {
                 let recommendation = &answer.recommendation;
@@ -28,14 +31,18 @@ pub fn rows(first: usize, results: &[BatchResult]) -> std::io::Result<Vec<u8>> {
                         [benefit.effect.estimate, benefit.effect.lower, benefit.effect.upper]
                             .map(|value| value.to_string());
                 }
-                cells[9] = recommendation
-                    .warnings
-                    .iter()
-                    .map(|warning| format!("{}: {}", warning.code, warning.message))
-                    .collect::<Vec<_>>()
-                    .join(" ");
+                &recommendation.warnings
             }
+        };
+        let mut warnings: Vec<&Warning> = warnings.iter().collect();
+        if row == 1 {
+            let lacking: Vec<&Warning> =
+                file_warnings.iter().filter(|warning| !warnings.contains(warning)).collect();
+            warnings.extend(lacking);
         }
+        let texts: Vec<String> =
+            warnings.iter().map(|warning| format!("{}: {}", warning.code, warning.message)).collect();
+        cells[9] = texts.join(" ");
         writer.write_record(cells.map(inert))?;
     }
     writer.into_inner().map_err(csv::IntoInnerError::into_error)

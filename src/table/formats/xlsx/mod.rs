@@ -1,13 +1,19 @@
 //! Excel workbooks.
 
-use std::io::Cursor;
+mod formulas;
+mod merges;
 
-use calamine::{DataRef, Reader as _, SheetVisible, Xlsx};
+use std::io::{Cursor, Read};
+
+use calamine::{DataRef, Reader as _, SheetVisible, Style, Xlsx};
 
 use crate::invalid::Invalid;
 use crate::table::cells::{Cell, Cells, EMPTY};
+use crate::table::errors::UNCALCULATED;
 use crate::table::guess::layout::{self, Row, Widths};
 use crate::table::reader::{Reader, damaged};
+use formulas::Formulas;
+use merges::Merges;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -16,7 +22,7 @@ fn broken(error: impl std::fmt::Display) -> Invalid {
 }
 
 pub fn read(reader: &mut Reader<'_>, bytes: &[u8]) -> Result<Cells, Invalid> {
-    check_archive(reader, bytes)?;
+    let settings = check_archive(reader, bytes)?;
     let mut workbook = Workbook::new(Cursor::new(bytes)).map_err(broken)?;
     reader.detected.sheets = workbook.sheet_names();
     let index = reader
@@ -24,19 +30,36 @@ pub fn read(reader: &mut Reader<'_>, bytes: &[u8]) -> Result<Cells, Invalid> {
         .or_else(|| data_sheet(&mut workbook))
         .ok_or_else(|| broken("it has no sheet"))?;
     reader.use_sheet(index);
-    let mut sheet = workbook.worksheet_cells_reader(&reader.detected.sheets[index]).map_err(broken)?;
+    let name = &reader.detected.sheets[index];
+    let mut merges = Merges::new(&workbook.merge_cells_by_sheet_name(name).map_err(broken)?);
+    let formulas =
+        Formulas::find(&mut workbook, name, formulas::awaits_calculation(&settings)).map_err(broken)?;
+    reader.warnings.extend(formulas.warning());
+    let mut sheet = workbook.worksheet_cells_reader(name).map_err(broken)?;
+    // Only a reference needs its zeros. As a covariate, 007 is read as 7 again.
+    let padded_widths: Vec<Option<usize>> =
+        if reader.keeps_reference { sheet.styles().iter().map(padded_width).collect() } else { Vec::new() };
     let (limits, mut current) = (reader.limits, None::<Row<'_>>);
     let mut has_ended = false;
     let mut next_row = move || {
-        while !has_ended && let Some(found) = sheet.next_cell().map_err(broken)? {
-            let (cell, (row, column)) = (cell(found.get_value()), found.get_position());
+        while !has_ended && let Some((found, style)) = sheet.next_cell_with_style_id().map_err(broken)? {
+            let (row, column) = found.get_position();
+            let cell = match (cell(found.get_value()), padded_widths.get(style)) {
+                _ if formulas.is_uncalculated((row, column)) => Cell::text(UNCALCULATED),
+                (Cell::Number(value), Some(&Some(width)))
+                    if value.fract() == 0.0 && (0.0..1e15).contains(&value) =>
+                {
+                    Cell::text(format!("{value:0width$}"))
+                }
+                (cell, _) => cell,
+            };
             if cell.is_empty() {
                 continue;
             }
             let (line, column) = (row as usize + 1, column as usize);
             limits.check_cells(0, column + 1)?;
             let finished = current.take_if(|current| current.line != line);
-            let cells = &mut current.get_or_insert(Row { line, cells: Vec::new() }).cells;
+            let cells = &mut current.get_or_insert(Row::new(line, Vec::new())).cells;
             cells.resize(cells.len().max(column + 1), EMPTY);
             cells[column] = cell;
             if finished.is_some() {
@@ -46,13 +69,21 @@ pub fn read(reader: &mut Reader<'_>, bytes: &[u8]) -> Result<Cells, Invalid> {
         has_ended = true;
         Ok(current.take())
     };
-    layout::read(reader, std::iter::from_fn(|| next_row().transpose()), Widths::Ragged)
+    let rows = std::iter::from_fn(|| next_row().transpose());
+    layout::read(reader, rows.map(|row| row.map(|row| merges.fill(row))), Widths::Ragged)
 }
 
-/// A workbook is a zip archive, whose stated sizes need not be true.
-fn check_archive(reader: &Reader<'_>, bytes: &[u8]) -> Result<(), Invalid> {
+/// The width of a number format such as `000000`, which shows 123 as 000123.
+fn padded_width(style: &Style) -> Option<usize> {
+    let code = &style.number_format.as_ref()?.format_code;
+    ((2..=40).contains(&code.len()) && code.bytes().all(|byte| byte == b'0')).then_some(code.len())
+}
+
+/// A workbook is a zip archive, whose stated sizes need not be true. Returns the workbook's own XML.
+fn check_archive(reader: &Reader<'_>, bytes: &[u8]) -> Result<String, Invalid> {
+    const SETTINGS: &str = "xl/workbook.xml";
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(broken)?;
-    if archive.index_for_name("xl/workbook.xml").is_none() {
+    if archive.index_for_name(SETTINGS).is_none() {
         return Err(Invalid::new(
             "unsupported_format",
             "The file is a zip archive, but not an xlsx workbook. Send the file inside it, or save it as xlsx.",
@@ -62,7 +93,9 @@ fn check_archive(reader: &Reader<'_>, bytes: &[u8]) -> Result<(), Invalid> {
     for index in 0..archive.len() {
         room -= reader.measure(archive.by_index(index).map_err(broken)?, room, "xlsx")?;
     }
-    Ok(())
+    let mut settings = Vec::new();
+    archive.by_name(SETTINGS).map_err(broken)?.read_to_end(&mut settings).map_err(broken)?;
+    Ok(String::from_utf8_lossy(&settings).into_owned())
 }
 
 /// The first visible sheet with anything like the most numbers: notes and code books have few.
@@ -91,7 +124,7 @@ fn data_sheet(workbook: &mut Workbook<'_>) -> Option<usize> {
 fn cell(value: &DataRef<'_>) -> Cell<'static> {
     match value {
         DataRef::Empty => EMPTY,
-        DataRef::Int(value) => Cell::number(*value as f64),
+        DataRef::Int(value) => Cell::integer((*value).into()),
         DataRef::Float(value) => Cell::number(*value),
         DataRef::Bool(value) => Cell::text(if *value { "TRUE" } else { "FALSE" }),
         DataRef::SharedString(text) => Cell::text(text.to_string()),
@@ -99,11 +132,11 @@ fn cell(value: &DataRef<'_>) -> Cell<'static> {
             Cell::text(text.clone())
         }
         DataRef::DateTime(moment) => {
-            let (year, month, day, hour, minute, second, _) = moment.to_ymd_hms_milli();
-            let time = if (hour, minute, second) == (0, 0, 0) {
-                String::new()
-            } else {
-                format!(" {hour:02}:{minute:02}:{second:02}")
+            let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
+            let time = match (hour, minute, second, milli) {
+                (0, 0, 0, 0) => String::new(),
+                (.., 0) => format!(" {hour:02}:{minute:02}:{second:02}"),
+                _ => format!(" {hour:02}:{minute:02}:{second:02}.{milli:03}"),
             };
             Cell::text(format!("{year:04}-{month:02}-{day:02}{time}"))
         }
