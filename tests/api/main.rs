@@ -16,6 +16,7 @@ mod openapi;
 mod overload;
 mod paper;
 mod patients;
+mod readers;
 mod recommendations;
 mod reference;
 mod releases;

@@ -7,7 +7,7 @@ mod process;
 use std::ops::Deref;
 use std::time::{Duration, Instant};
 
-pub use client::Client;
+pub use client::{Client, Reply};
 pub use process::{Process, owlrx};
 use serde_json::{Value, json};
 use tempfile::TempDir;
