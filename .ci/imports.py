@@ -11,6 +11,9 @@ ORDER = (
 )
 MOST_FILES = 20
 SOURCE = Path(__file__).parents[1] / "src"
+# Strings, comments and inline tests.
+NOT_CODE = r"""(?<!')"(?:\\.|[^"\\])*"|//.*|#\[cfg\(test\)\]\nmod tests \{(?s:.*?)\n\}"""
+SERVER_CRATES = r"\b(tokio|axum|sqlx)::"
 Module = tuple[str, ...]
 
 
@@ -19,7 +22,7 @@ def module_of(file: Path) -> Module:
 
 
 TEXTS = {
-    module_of(file): re.sub(r"//.*", "", file.read_text().split("#[cfg(test)]\nmod tests {")[0])
+    module_of(file): re.sub(NOT_CODE, "", file.read_text())
     for file in SOURCE.rglob("*.rs")
     if file.stem not in ("lib", "main", "tests", "testing")
 }
@@ -27,9 +30,9 @@ TEXTS = {
 
 def paths(text: str) -> list[str]:
     """Every path in the text, with `a::{b, c}` spelt out."""
-    grouped = re.findall(r"\b((?:\w+::)+)\{([^{}]*)\}", text)
-    spelt = [prefix + name for prefix, names in grouped for name in re.findall(r"[\w:]+", names)]
-    return spelt + re.findall(r"(?<![\w:])\w+(?:::\w+)+(?![\w:])", text)
+    while group := re.search(r"\b((?:\w+::)+)\{([^{}]*)\}", text):
+        text = text.replace(group[0], ", ".join(group[1] + name for name in re.findall(r"[\w:]+", group[2])))
+    return re.findall(r"(?<![\w:])\w+(?:::\w+)+", text)
 
 
 def defining_module(path: str, here: Module) -> Module | None:
@@ -45,7 +48,8 @@ def defining_module(path: str, here: Module) -> Module | None:
     for export in exported:
         if rest and export.endswith(f"::{rest[0]}"):
             return defining_module(export, module)
-    return module or None
+    # What lib.rs itself exports comes from there.
+    return module or ("library",)
 
 
 def faults() -> list[str]:
@@ -59,6 +63,10 @@ def faults() -> list[str]:
         for module, others in imports.items()
         for other in others
         if place(other[0]) > place(module[0])
+    ]
+    below_store = [module for module in TEXTS if place(module[0]) < place("store")]
+    found += [
+        f"{'/'.join(each)} uses a server's crate" for each in below_store if re.search(SERVER_CRATES, TEXTS[each])
     ]
     folders = {file.parent for file in SOURCE.rglob("*.rs")}
     found += [f"{each} has over {MOST_FILES} files" for each in folders if len(list(each.glob("*.rs"))) > MOST_FILES]

@@ -8,6 +8,13 @@ use crate::support::*;
 
 const RELEASED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/openapi/released");
 
+/// What a reply may now hold, only where a released program got a wrong result or a 422.
+const WIDENED: [&str; 3] = [".recipients[].typical[]", ".outcome.event", ".survival.event"];
+
+/// A request that relied on any of these being absent, or as it was, may now fail or mean something else.
+const BOUNDS: [&str; 9] =
+    ["default", "minimum", "maximum", "minLength", "maxLength", "minItems", "maxItems", "pattern", "in"];
+
 #[derive(Clone, Copy, PartialEq)]
 enum Side {
     Request,
@@ -20,6 +27,7 @@ struct Shape<'a> {
     /// Empty if it can be anything.
     types: BTreeSet<&'a str>,
     values: &'a [Value],
+    bounds: Vec<Option<&'a Value>>,
     fields: Vec<(&'a String, &'a Value)>,
     required: BTreeSet<&'a str>,
     /// What a list or a map holds.
@@ -44,6 +52,7 @@ fn shapes<'a>(document: &'a Value, schema: &'a Value) -> Vec<Shape<'a>> {
     let mut shape = Shape {
         types: list(&schema["type"]).iter().chain([&schema["type"]]).filter_map(Value::as_str).collect(),
         values: list(&schema["enum"]),
+        bounds: BOUNDS.iter().map(|bound| schema.get(bound)).collect(),
         fields: entries(&schema["properties"]).collect(),
         required: list(&schema["required"]).iter().map(text).collect(),
         content: schema.get("items").or(schema.get("additionalProperties")).filter(|inner| inner.is_object()),
@@ -70,8 +79,14 @@ impl Comparison<'_> {
         let within: Vec<&Value> = within.iter().copied().chain(old.get("$ref")).collect();
         let offered = shapes(self.new, new);
         let types: BTreeSet<&str> = offered.iter().flat_map(|shape| shape.types.clone()).collect();
+        let before = shapes(self.old, old);
+        let known: BTreeSet<&str> = before.iter().flat_map(|shape| shape.types.clone()).collect();
         let mut breaks = Vec::new();
-        for shape in shapes(self.old, old) {
+        let is_excused = known.is_empty() || WIDENED.iter().any(|field| at.ends_with(field));
+        if side == Side::Reply && !is_excused && !types.is_subset(&known) {
+            breaks.push(format!("{at} has gained a type"));
+        }
+        for shape in before {
             if !types.is_empty() && !shape.types.is_subset(&types) {
                 breaks.push(format!("{at} has lost a type"));
                 continue;
@@ -103,6 +118,9 @@ impl Comparison<'_> {
             }
         }
         if side == Side::Request {
+            if old.bounds != new.bounds || (old.values.is_empty() && !new.values.is_empty()) {
+                breaks.push(format!("{at} has other bounds"));
+            }
             breaks.extend(
                 new.required.difference(&old.required).map(|name| format!("{at}.{name} is now required")),
             );
@@ -132,13 +150,18 @@ impl Comparison<'_> {
     fn operation(&self, old: &Value, new: &Value, at: &str) -> Vec<String> {
         let [before, after] = [old, new].map(|operation| {
             let parameters = list(&operation["parameters"]);
-            let fields: Value =
-                parameters.iter().map(|each| (text(&each["name"]), each["schema"].clone())).collect();
+            let fields: Value = parameters
+                .iter()
+                .map(|each| (text(&each["name"]), with(each["schema"].clone(), json!({"in": each["in"]}))))
+                .collect();
             let required =
                 parameters.iter().filter(|each| each["required"] == true).map(|each| &each["name"]);
             json!({"type": "object", "properties": fields, "required": required.collect::<Vec<_>>()})
         });
         let mut breaks = self.schema(&before, &after, Side::Request, &format!("{at} parameters"), &[]);
+        if new["security"] != old["security"] {
+            breaks.push(format!("{at} needs another key"));
+        }
         if new["requestBody"]["required"] == true && old["requestBody"]["required"] != true {
             breaks.push(format!("{at} request is now required"));
         }
@@ -196,6 +219,9 @@ fn the_comparison_notices_each_kind_of_break() {
         ("/paths/~1v1~1jobs/get/parameters".into(), json!([]), "get /v1/jobs parameters.limit is removed"),
         ("/paths/~1v1~1jobs/get/parameters/0/required".into(), json!(true), "is now required"),
         (schema("Estimate/properties"), json!({}), ".evaluation.gain.lower is removed"),
+        (schema("Estimate/properties/se/type"), json!(["number", "null"]), ".se has gained a type"),
+        (schema("FitRequest/properties/evaluate/default"), json!(false), "request.evaluate has other bounds"),
+        ("/paths/~1v1~1fits/post/security".into(), json!([{"key": ["admin"]}]), "needs another key"),
         (schema("Estimate/required"), json!([]), ".benefit.se may now be absent"),
         (schema("Estimate/properties/se/type"), json!("string"), ".se has lost a type"),
         (schema("Survival/properties"), json!({}), "request.outcome.survival.horizon is removed"),
