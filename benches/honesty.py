@@ -1,43 +1,115 @@
-"""How often the verdict claims a gain, and how often the value's interval covers the truth."""
+"""How often verdicts, intervals and recommendations are wrong, and whether they say so."""
 
 import argparse
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from scenarios import EXAMPLES, NO_HETEROGENEITY, Scenario
-from service import Service, fit_request, print_table, running
+import truths
+from scenarios import EXAMPLES, NO_HETEROGENEITY, OWN, Scenario
+from service import Service, each, fit_request, print_table, running
+from traps import TRAPS
+from truths import Result, Truth
 
 NO_EFFECT = replace(NO_HETEROGENEITY, name="No effect at all", effect=lambda x: np.zeros(len(x)), n=300)
 
 
-def trial(service: Service, scenario: Scenario, seed: int) -> tuple[bool, bool]:
+def title(truth: Truth) -> str:
+    return truth.__name__.replace("_", " ").capitalize()
+
+
+def verdict(service: Service, scenario: Scenario, seed: int) -> tuple[bool, bool]:
     draw = scenario.draw(seed)
     model = service.fit(fit_request(service.upload(draw.trial()), draw.patients, evaluate=True))
     # The truth is the value of the rule that is served, on new patients.
     truth = np.mean(draw.test_main + draw.test_effect * (2 * service.decide(model, draw.test) - 1))
-    evaluation = model["evaluation"]
-    return evaluation["verdict"] == "personalization_helps", evaluation["value"]["lower"] <= truth <= evaluation[
-        "value"
-    ]["upper"]
+    value = model["evaluation"]["value"]
+    return model["evaluation"]["verdict"] == "personalization_helps", value["lower"] <= truth <= value["upper"]
+
+
+def verdicts(service: Service, seeds: range) -> None:
+    rows = []
+    for scenario in [replace(NO_HETEROGENEITY, n=400), NO_EFFECT, EXAMPLES[2]]:
+        claims, covers = np.mean(each(partial(verdict, service, scenario), seeds), axis=0)
+        rows.append([scenario.name, f"{scenario.n} × {scenario.m}", f"{claims:.1%}", f"{covers:.1%}"])
+    print_table(["Truth", "Size", "`personalization_helps`", "The interval covers"], rows)
+
+
+def answers(service: Service, seeds: range, chosen: list[Truth]) -> None:
+    measures: list[Callable[[Result], float]] = [
+        Result.worse_arm,
+        Result.covered,
+        lambda result: float(np.mean(result.doubted())),
+        Result.confidently_wrong,
+    ]
+    rows = []
+    for truth in chosen:
+        results = each(partial(truths.run, service, truth), seeds)
+        rows.append([title(truth), *(f"{np.mean([measure(r) for r in results]):.1%}" for measure in measures)])
+    print_table(["Truth", "Worse arm", "`benefit` covers", "With a doubt", "Confidently wrong"], rows)
+
+
+def awkward(service: Service, seeds: range) -> None:
+    chosen = [truths.surgery, truths.cost, truths.stay, truths.unknown_marker, truths.adherence]
+    answers(service, seeds, chosen)
+
+
+def traps(service: Service, seeds: range) -> None:
+    answers(service, seeds, TRAPS)
+
+
+def intervals(service: Service, seeds: range) -> None:
+    def covered(estimates: list[dict[str, float]], true_values: list[float]) -> float:
+        return float(
+            np.mean([e["lower"] <= true <= e["upper"] for e, true in zip(estimates, true_values, strict=True)])
+        )
+
+    def coverage(result: Result, means: list[float]) -> list[float]:
+        evaluation = result.model["evaluation"]
+        quintiles = [group["effect"] for group in evaluation["quintiles"]]
+        arms = list(evaluation["arms"].values())
+        return [result.covered(), covered(quintiles, [result.effect[0]] * 5), covered(arms, means)]
+
+    rows = []
+    for truth, means in [(truths.small_arm, [0.0, 0.0]), (truths.rare_event, [0.03, 0.01])]:
+        shares = [coverage(result, means) for result in each(partial(truths.run, service, truth), seeds)]
+        rows.append([title(truth), *(f"{share:.1%}" for share in np.mean(shares, axis=0))])
+    print_table(["Intervals that cover", "`benefit`", "Quintiles", "Arms"], rows)
+
+
+def clean(service: Service, seeds: range) -> None:
+    kinds = ["normal", "lognormal", "counts", "binary", "survival"]
+    results = [each(partial(truths.run, service, truths.clean(kind)), seeds) for kind in kinds]
+    shares = [f"{np.mean([result.doubted() for result in own]):.1%}" for own in results]
+    print_table(["Clean trials", *kinds], [["With a doubt", *shares]])
+
+
+def outliers(service: Service, seeds: range) -> None:
+    def share(scenario: Scenario, seed: int) -> float:
+        draw = scenario.draw(seed)
+        model = service.fit(fit_request(service.upload(draw.trial()), draw.patients))
+        return draw.gain_share(service.decide(model, draw.test))
+
+    scenarios = [scenario for scenario in OWN if scenario.wild_share]
+    scenarios += [replace(example, reversed_share=0.1) for example in EXAMPLES]
+    rows = [[scenario.name, f"{np.mean(each(partial(share, scenario), seeds)):.3f}"] for scenario in scenarios]
+    print_table(["With outliers", "Gain share"], rows)
+
+
+PARTS = {part.__name__: part for part in (verdicts, awkward, traps, intervals, clean, outliers)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--trials", type=int, default=200, help="of each truth")
-    trials = parser.parse_args().trials
-    rows = []
-    with running() as service, ThreadPoolExecutor(3) as pool:
-        for scenario, count in [
-            (replace(NO_HETEROGENEITY, n=400), trials),
-            (NO_EFFECT, trials),
-            (EXAMPLES[2], trials),
-        ]:
-            claims, covers = np.mean(list(pool.map(partial(trial, service, scenario), range(count))), axis=0)
-            rows.append([scenario.name, f"{scenario.n} × {scenario.m}", str(count), f"{claims:.1%}", f"{covers:.1%}"])
-    print_table(["Truth", "Size", "Trials", "`personalization_helps`", "The interval covers"], rows)
+    parser.add_argument("--first-seed", type=int, default=0)
+    options = parser.parse_args()
+    with running() as service:
+        for part in options.parts:
+            PARTS[part](service, range(options.first_seed, options.first_seed + options.trials))
 
 
 if __name__ == "__main__":

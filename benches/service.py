@@ -4,11 +4,12 @@ import os
 import secrets
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ import pyarrow.csv
 import requests
 from numpy.typing import NDArray
 
+T = TypeVar("T")
 Json = dict[str, Any]
 Array = NDArray[np.float64]
 BINARY = os.environ.get("OWLRX_BINARY", str(Path(__file__).parents[1] / "target/release/owlrx"))
@@ -58,9 +60,17 @@ class Service:
     def fit(self, request: Json) -> Json:
         return self.call("GET", f"models/{self.wait(self.call('POST', 'fits', json=request))}")
 
+    def answer(self, model: Json, patients: pd.DataFrame) -> list[Json]:
+        return list(self.call("POST", f"models/{model['id']}/recommend/batch", data=to_csv(patients))["results"])
+
     def decide(self, model: Json, patients: pd.DataFrame) -> NDArray[np.int64]:
-        results = self.call("POST", f"models/{model['id']}/recommend/batch", data=to_csv(patients))["results"]
-        return np.array([int(result["treatment"]) for result in results])
+        return np.array([int(result["treatment"]) for result in self.answer(model, patients)])
+
+
+def each(work: Callable[[int], T], seeds: range) -> list[T]:
+    """Enough at once to keep the server busy."""
+    with ThreadPoolExecutor(3) as pool:
+        return list(pool.map(work, seeds))
 
 
 def fit_request(dataset_id: str, patients: pd.DataFrame, **changes: Any) -> Json:

@@ -174,6 +174,20 @@ mod tests {
     }
 
     #[test]
+    fn released_codes_keep_their_names() {
+        const RELEASED: &str = "censoring_assumption constant_covariate constant_rule covariate_imputed decimal_mark \
+            encoding_guessed far_off_value few_events heavy_censoring ignored_covariate imputed \
+            labels_merged mixed_column negative_benefit no_evidence not_converged numbers_with_units \
+            out_of_range poor_overlap propensity_mismatch repeated_patients row_names rows_left_out \
+            rows_skipped several_non_events sheet_guessed sigma_outside_theory similar_columns \
+            similar_labels suspect_code training_data tuning_ignored unlike_trial unmeasured_confounding \
+            unnamed_column unreadable_cells unseen_level";
+        for name in RELEASED.split(' ') {
+            assert!(!matches!(Code::from(name), Code::Unknown(_)), "{name}");
+        }
+    }
+
+    #[test]
     fn stored_codes_are_kept_whether_known_or_not() {
         for (name, code) in
             [("few_events", Code::FewEvents), ("from_later", Code::Unknown("from_later".into()))]

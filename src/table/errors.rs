@@ -50,18 +50,20 @@ pub fn refusal(name: &str, row: usize, text: &str) -> Invalid {
     Invalid::field("error_cell", name, described(name, row, text)).at_row(row + 1)
 }
 
-/// Among labels, an error would pass for one more level.
+/// Among labels or codes, an error would pass for one more level.
 pub fn check_labels(column: &Column) -> Result<(), Invalid> {
-    let Values::Text(labels) = &column.values else { return Ok(()) };
-    if !labels.levels.iter().any(|level| is_error(level)) {
-        return Ok(());
-    }
-    for row in 0..column.rows() {
-        if let Some(text) = labels.label(row).filter(|text| is_error(text)) {
-            return Err(refusal(&column.name, row, text));
-        }
-    }
-    Ok(())
+    let found = match &column.values {
+        Values::Numbers(numbers) => numbers
+            .unreadable
+            .iter()
+            .map(|(row, text)| (*row, text.as_str()))
+            .find(|(_, text)| is_error(text)),
+        Values::Text(labels) if labels.levels.iter().any(|level| is_error(level)) => (0..column.rows())
+            .filter_map(|row| Some((row, labels.label(row)?)))
+            .find(|(_, text)| is_error(text)),
+        _ => None,
+    };
+    found.map_or(Ok(()), |(row, text)| Err(refusal(&column.name, row, text)))
 }
 
 pub(super) fn warning(raw: &RawColumn, values: &Values) -> Option<Warning> {

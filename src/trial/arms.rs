@@ -4,6 +4,7 @@ use super::spec::Treatment;
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Table;
 use crate::table::column::Labels;
+use crate::table::errors::check_labels;
 use crate::table::names::find_label;
 
 const MOST_ARMS: usize = 8;
@@ -22,7 +23,7 @@ pub struct Arms {
 impl Arms {
     /// The arms that the request asks for.
     pub fn choose(table: &Table, treatment: &Treatment) -> Result<Self, Invalid> {
-        let column = table.column(&treatment.column, "treatment.column")?.labels();
+        let column = labels_of(table, treatment)?;
         let listed_arms = match &treatment.arms {
             None => column.levels.clone(),
             Some(asked) => find_all(asked.iter().map(|label| &label.0), &column)?
@@ -55,7 +56,7 @@ impl Arms {
 
     /// The arms of an earlier trial, in another table.
     pub fn like(table: &Table, treatment: &Treatment, labels: &[String]) -> Result<Self, Invalid> {
-        let column = table.column(&treatment.column, "treatment.column")?.labels();
+        let column = labels_of(table, treatment)?;
         let levels = find_all(labels, &column)?;
         let of_level =
             (0..column.levels.len()).map(|level| levels.iter().position(|found| *found == level)).collect();
@@ -70,6 +71,12 @@ impl Arms {
             Invalid::field("too_few_patients", "treatment.arms", message)
         }))
     }
+}
+
+fn labels_of(table: &Table, treatment: &Treatment) -> Result<Labels, Invalid> {
+    let column = table.column(&treatment.column, "treatment.column")?;
+    check_labels(column).map_err(|invalid| invalid.in_field("treatment.column"))?;
+    Ok(column.labels())
 }
 
 fn find_all<'a>(asked: impl IntoIterator<Item = &'a String>, column: &Labels) -> Result<Vec<usize>, Invalid> {

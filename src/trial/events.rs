@@ -7,6 +7,7 @@ use super::spec::Events;
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Column;
 use crate::table::column::Labels;
+use crate::table::errors::check_labels;
 use crate::table::names::find_label;
 use crate::warning::{Code, Warning};
 
@@ -31,6 +32,7 @@ impl<'a> EventColumn<'a> {
         events: &Events,
         is_another_dataset: bool,
     ) -> Result<Self, Invalid> {
+        check_labels(column).map_err(|invalid| invalid.in_field(field))?;
         let (name, labels) = (&column.name, column.labels());
         if events.labels().is_empty() {
             return Err(Invalid::field(

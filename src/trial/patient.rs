@@ -141,7 +141,7 @@ fn caution(value: f64, covariate: &Covariate) -> Option<Warning> {
         return Some(Warning::field(
             Code::Imputed,
             name,
-            format!("{} is unknown, so the answer rests on the trial's patients' values.", quoted(name)),
+            format!("{} is unknown, so it was imputed from the trial's patients.", quoted(name)),
         ));
     }
     let (min, max) = covariate.min.zip(covariate.max)?;

@@ -13,10 +13,6 @@ fn covariates(draws: &mut Draws) -> (f64, String) {
     (x1, format!("{x1},{x2},{x3}"))
 }
 
-fn near(estimate: &Value, truth: f64) {
-    assert_close(&estimate["estimate"], truth, 3.0 * number(&estimate["se"]));
-}
-
 #[test]
 fn every_learner_ranks_three_arms_whatever_their_order() {
     let app = TestApp::start();

@@ -3,7 +3,7 @@
 /**
  * @typedef {{code: string, field: ?string, message: string}} Warning
  * @typedef {{estimate: number, lower: number, upper: number}} Estimate
- * @typedef {{name: string, type: string, missing: number, min: ?number, max: ?number, levels: ?string[], values?: ?number[], binary?: boolean}} Column
+ * @typedef {{name: string, type: string, missing: number, min: ?number, max: ?number, levels: ?string[], values?: ?number[], binary?: boolean, flag?: boolean}} Column
  * @typedef {{id: string, name: string, n_rows: number, created_at: string, columns: Column[], warnings: Warning[], detected: Record<string, unknown>}} Dataset
  * @typedef {{id: string, created_at: string, status: string, progress: {done: number, total: number, stage: string}, model_id: ?string, error: ?{detail: string}}} Job
  * @typedef {{verdict: string, best_single_arm: string, value?: Estimate, gain?: Estimate}} Evaluation

@@ -1,10 +1,13 @@
 // The form that asks for a fit.
 
 import { call, curl } from "./api.js";
-import { Choices, curlFor, el, field, fill, form, select } from "./dom.js";
+import { Choices, curlFor, el, field, form, select } from "./dom.js";
 
 /** @type {[string, string]} */
 const UNCHOSEN = ["", "Choose…"];
+
+/** @type {(label: string) => boolean} */
+const isDigits = (label) => /^\d+$/.test(label);
 
 /** @param {import("./api.js").Dataset} dataset */
 export function fitForm({ id, columns }) {
@@ -15,7 +18,7 @@ export function fitForm({ id, columns }) {
     return (column?.levels ?? column?.values ?? []).map(String);
   };
   const names = usable.map((column) => column.name);
-  const withLabels = names.filter((name) => labels(name).length > 1);
+  const withLabels = names.filter((name) => labels(name).length > 0);
   const numeric = usable.filter((column) => column.type === "numeric").map((column) => column.name);
 
   const [treatment, outcome] = [withLabels, names].map((offered) => select([UNCHOSEN, ...offered], true));
@@ -26,7 +29,7 @@ export function fitForm({ id, columns }) {
     ["time", "A time to an event"],
   ]);
   const baseline = select([["", "None"], ...numeric]);
-  const [status, event] = [select([UNCHOSEN, ...withLabels], true), select([UNCHOSEN], true)];
+  const status = select([UNCHOSEN, ...withLabels], true);
   const horizon = el("input", { type: "number", step: "any", required: true });
   const assignment = select([
     ["", "At random"],
@@ -37,10 +40,10 @@ export function fitForm({ id, columns }) {
     ["rwl", "The paper's RWL"],
     ["qlearning", "Lasso Q-learning"],
   ]);
-  const [arms, covariates, coded] = [new Choices(), new Choices(), new Choices()];
+  const [arms, event, covariates, coded] = [new Choices(), new Choices(), new Choices(), new Choices()];
 
   const armsField = field("treatment.arms", "Arms to compare", arms.element);
-  const eventField = field("outcome.event", "Label of the event", event);
+  const eventField = field("outcome.event", "Labels that count as the event", event.element);
   /** Each with the kinds of outcome that have it. @type {[HTMLElement, string[]][]} */
   const conditional = [
     [field("outcome.baseline", "Baseline to subtract", baseline), ["number"]],
@@ -50,10 +53,10 @@ export function fitForm({ id, columns }) {
   ];
 
   const request = () => {
-    const survival = { status: status.value, event: event.value, horizon: Number(horizon.value) };
+    const survival = { status: status.value, event: event.ticked(), horizon: Number(horizon.value) };
     const details = {
       number: { baseline: baseline.value || undefined },
-      event: { event: event.value },
+      event: { event: event.ticked() },
       time: { survival },
     }[kind.value];
     return {
@@ -73,9 +76,10 @@ export function fitForm({ id, columns }) {
   /** @param {?EventTarget} changed */
   const update = (changed) => {
     if (changed === treatment) arms.offer(labels(treatment.value), true);
-    if (changed === outcome && !numeric.includes(outcome.value)) kind.value = "event";
+    if (changed === outcome && !numeric.includes(outcome.value) && !labels(outcome.value).every(isDigits))
+      kind.value = "event";
     if (changed === outcome || changed === kind || changed === status) {
-      fill(event, [UNCHOSEN, ...labels(kind.value === "time" ? status.value : outcome.value)]);
+      event.offer([]).offer(labels(kind.value === "time" ? status.value : outcome.value));
     }
     if (changed === null || changed instanceof HTMLSelectElement) {
       const taken = [treatment.value, outcome.value, kind.value === "time" && status.value];

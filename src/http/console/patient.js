@@ -60,7 +60,8 @@ function shown(
 
 /** @param {import("./api.js").ClinicalModel} model */
 export function patientView({ id, covariates, arms }) {
-  const controls = covariates.map(({ levels, binary, min, max }) => {
+  const controls = covariates.map(({ levels, binary, flag, min, max }) => {
+    if (flag && levels) return select(levels);
     const choices = levels ?? (binary ? [String(min), String(max)] : null);
     return choices ? select([["", "Unknown"], ...choices]) : el("input", { autocomplete: "off" });
   });

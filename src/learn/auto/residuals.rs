@@ -14,6 +14,8 @@ use crate::numeric::stats::{minus, pick, sorted};
 /// A rough search's term this sure is a hint for later ones.
 const HINT_LOG_ODDS: f64 = 3.0;
 const OFFER_PRICE: f64 = 2.5;
+/// The square of the normal score past which a difference begins to count.
+const CLEAR_SQUARE: f64 = 2.5;
 
 /// All the patients of a pair of arms, and those among them whom the searches see.
 pub struct Patients<'a> {
@@ -96,8 +98,11 @@ impl Patients<'_> {
         Ok(Residuals { capped: capper.outcomes(&plain, &effects), plain, sure_terms })
     }
 
-    /// The capped residuals, plus the treatment effect on what the cap cut off. They have the same mean
-    /// effect as the plain ones, without the noise of single extremes.
+    /// The capped residuals, plus the treatment effect on what the cap cut off. They aim at the same
+    /// mean effect as the plain ones, without the noise of single extremes.
+    ///
+    /// Extremes on one side are events, such as complications: they count in full, and their rate may well
+    /// follow the effect. Those on both sides are more like slips, and count as far as the arms clearly differ.
     pub fn restored(
         &self,
         plain: &[f64],
@@ -109,19 +114,20 @@ impl Patients<'_> {
         let effects_of =
             |search: Search<'_>| times(&search.scorer_with(Kept::belief).scores(self.x), &self.arm);
 
-        // Extremes on one side are events, whose rate may well follow the effect. On both, they are more like noise.
-        let lopsidedness =
-            target.iter().sum::<f64>().abs() / target.iter().map(|tail| tail.abs()).sum::<f64>().max(1e-100);
+        let one_sided = one_sidedness(&target);
         let mut known = self.effect_search(Care::Quick, &[]);
         known.aim(target.clone())?;
-        known.offer(sure_terms, OFFER_PRICE * (1.0 - 2.0 * lopsidedness))?;
+        known.offer(sure_terms, OFFER_PRICE * (1.0 - 2.0 * one_sided))?;
         let mut effects = effects_of(known);
 
         let mut new = self.effect_search(Care::Quick, &[]);
         new.fit_with_steps(minus(&target, &self.pick(&effects)))?;
         add_scaled(&mut effects, 1.0, &effects_of(new));
 
-        let missed = dot(&minus(&tails, &effects), &self.arm) / dot(&self.arm, &self.arm);
+        let contrasts = times(&tails, &self.arm);
+        let total: f64 = contrasts.iter().sum();
+        let share = one_sided.max(1.0 - CLEAR_SQUARE * dot(&contrasts, &contrasts) / (total * total));
+        let missed = (share * total - dot(&effects, &self.arm)) / dot(&self.arm, &self.arm);
         add_scaled(&mut effects, missed, &self.arm);
         add_scaled(&mut effects, 1.0, capped);
         Ok(effects)
@@ -133,4 +139,11 @@ fn without_the_very_largest(tails: Vec<f64>) -> Vec<f64> {
     let sizes = sorted(tails.iter().map(|tail| tail.abs()).filter(|size| *size > 1e-9).collect());
     let limit = sizes.iter().rev().nth(sizes.len().isqrt()).copied().unwrap_or(0.0);
     tails.into_iter().map(|tail| tail.clamp(-limit, limit)).collect()
+}
+
+/// From 0, where under 70% of the tails' size is on one side, to 1, where over 85% is.
+fn one_sidedness(tails: &[f64]) -> f64 {
+    let excess =
+        tails.iter().sum::<f64>().abs() / tails.iter().map(|tail| tail.abs()).sum::<f64>().max(1e-100);
+    ((excess - 0.4) / 0.3).clamp(0.0, 1.0)
 }

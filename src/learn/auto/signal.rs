@@ -1,6 +1,6 @@
 //! The labels and weights of residual weighted learning, and the loss that judges a rule on them.
 
-use crate::numeric::loss::{Loss, binomial};
+use crate::numeric::loss::Loss;
 use crate::numeric::simd::dot;
 use crate::numeric::stats::{mean, standard_deviation};
 
@@ -31,10 +31,6 @@ impl Signal {
     /// Plain logistic regression.
     pub fn unweighted(labels: Vec<f64>) -> Self {
         Self { weights: vec![1.0; labels.len()], labels, is_calibrated: true }
-    }
-
-    pub fn losses(&self, scores: &[f64]) -> Vec<f64> {
-        (0..scores.len()).map(|i| self.weights[i] * binomial(self.labels[i] * scores[i]).0).collect()
     }
 
     /// The total loss is a log-likelihood once it is divided by this.

@@ -82,7 +82,9 @@ fn is_date(name: &str, values: &[f64]) -> bool {
 
 /// Checks the whole column, before its rows are chosen.
 pub fn check_column(column: &Column, coded: bool) -> Result<(), Invalid> {
-    check_labels(column).map_err(|invalid| invalid.in_field("covariates"))?;
+    if coded || matches!(column.values, Values::Text(_)) {
+        check_labels(column).map_err(|invalid| invalid.in_field("covariates"))?;
+    }
     let name = quoted(&column.name);
     let present: Vec<f64> = match &column.values {
         Values::Numbers(numbers) if !coded => {

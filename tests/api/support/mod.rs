@@ -2,6 +2,7 @@
 
 mod client;
 mod database;
+mod faults;
 mod process;
 
 use std::ops::Deref;
@@ -185,4 +186,16 @@ pub fn eventually(mut holds: impl FnMut() -> bool) {
         assert!(Instant::now() < deadline, "the condition never held");
         std::thread::sleep(Duration::from_millis(30));
     }
+}
+
+#[track_caller]
+pub fn near(estimate: &Value, truth: f64) {
+    assert_close(&estimate["estimate"], truth, 3.0 * number(&estimate["se"]));
+}
+
+/// The reply's first warning with this code.
+#[track_caller]
+pub fn warning<'a>(reply: &'a Value, code: &str) -> &'a Value {
+    let found = items(&reply["warnings"]).iter().find(|warning| warning["code"] == code);
+    found.unwrap_or_else(|| panic!("no {code} in {}", reply["warnings"]))
 }

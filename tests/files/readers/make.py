@@ -53,7 +53,15 @@ parquet("all_text", **digits)
 pyreadstat.write_xport(pd.DataFrame({name: ["2", "0"] for name in X}), str(here / "char_batch.xpt"))
 
 with xlsxwriter.Workbook(here / "merges.xlsx") as workbook:
-    visits = [[], [], [None, "BP", "HR", "BP", "HR"], [1, 120, 60, 121, 61], [2, 130, 70], [3, 140, 80], [4, 150, 90, 151, 91]]
+    visits = [
+        [],
+        [],
+        [None, "BP", "HR", "BP", "HR"],
+        [1, 120, 60, 121, 61],
+        [2, 130, 70],
+        [3, 140, 80],
+        [4, 150, 90, 151, 91],
+    ]
     header = [("A1:E1", "A title"), ("A2:A3", "id"), ("B2:C2", "Visit 1"), ("D2:E2", "Visit 2")]
     sheet(workbook, "groups", visits, header + [("D5:E6", 99), ("A8:E8", "A footnote")])
     layout = [("A1:B1", "name"), ("A2:B3", "a"), ("C2:C3", 1), ("A4:B5", "b"), ("C4:C5", 2)]
