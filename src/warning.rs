@@ -67,7 +67,7 @@ codes! {
     CensoringAssumption, Analyst, "What the estimates assume of censoring";
     ConstantCovariate, Analyst, "A covariate has one value or none, and was dropped";
     CovariateImputed, Analyst, "A covariate is missing for some of the trial's patients";
-    RowsLeftOut, Analyst, "Rows without an arm or an outcome were left out";
+    RowsLeftOut, Analyst, "Rows have no outcome, or were left out for lack of an arm or of another arm in their stratum";
     SigmaOutsideTheory, Analyst, "A robust loss's σ is outside the range of the paper's theorem";
     TuningIgnored, Analyst, "`auto` tunes itself, so `tuning` was not used";
     UnseenLevel, Analyst, "Rows with a level that the training data never had were left out";
@@ -75,10 +75,11 @@ codes! {
     ConstantRule, Clinician, "The rule gives everyone in the trial the same arm";
     FarOffValue, Clinician, "One value stands far from the rest of its column. Recommendations have it for the outcome, and for a covariate that the rule uses";
     FewEvents, Clinician, "There are too few events for a reliable rule";
-    HeavyCensoring, Clinician, "Few patients of an arm were still followed at the horizon";
+    HeavyCensoring, Clinician, "Few patients of an arm, or of some kind, were still followed at the horizon";
     HeavyTails, Clinician, "A few extreme outcomes decide which arm is better";
     IgnoredCovariate, Clinician, "The patient has keys that the model does not use";
     Imputed, Clinician, "One of the patient's covariates is unknown";
+    ManyMissingOutcomes, Clinician, "Over a quarter of an arm has no outcome";
     MissingDecides, Clinician, "An unknown covariate's plausible values lead to different arms, so it is worth measuring";
     NegativeBenefit, Clinician, "Patients like this one did clearly better on the next arm";
     NoEvidence, Clinician, "The rule has not been shown to beat the best single arm. A recommendation has it if it differs from that arm";
@@ -87,8 +88,9 @@ codes! {
     OutOfRange, Clinician, "One of the patient's values is outside the trial's range";
     OutcomeLeak, Clinician, "Covariates all but rebuild the outcome, so one was probably measured after treatment";
     PoorOverlap, Clinician, "For over 5% of the patients, some arm was almost never given. Recommendations have `no_overlap` instead, except from models of format 1";
+    PossibleClusters, Clinician, "A column's groups each got one arm, and `cluster` is not set";
     PropensityMismatch, Clinician, "The given propensities do not fit the arms that patients got";
-    RepeatedPatients, Clinician, "Rows repeat a patient";
+    RepeatedPatients, Clinician, "Rows repeat a patient, and `cluster` is not set";
     SeveralNonEvents, Clinician, "Several labels count as no event or as censoring; it gives their counts by arm. Recommendations have it unless the event is a success";
     SuspectCode, Clinician, "A far-off value such as −999 may stand for \"missing\"";
     SuspectStatus, Clinician, "`event` looks like the code for censoring, as 1 is in ADaM's `CNSR`";

@@ -39,12 +39,16 @@ pub fn cross_validate(
     Ok(OutOfFold { decisions, ranks: ranks.to_owned(), doubly_robust: doubly_robust(trial, seed, control)? })
 }
 
-/// Each patient's doubly robust score for each arm, with a cross-fitted model of the outcome.
+/// Each patient's expected outcome on each arm, given every column that may be adjusted for.
+pub fn expected_outcomes(trial: &Trial, seed: u64, control: &Control) -> Result<Matrix, Cancelled> {
+    let predict = |training: &Trial, patients: &Matrix| nuisance::outcomes(training, patients, seed, control);
+    across_folds(&trial.adjusted(), seed, trial.arms.len(), predict)
+}
+
 pub fn doubly_robust(trial: &Trial, seed: u64, control: &Control) -> Result<DoublyRobust, Cancelled> {
-    let predict = |training: &Trial, patients: &Matrix| {
-        nuisance::outcomes(training, patients, seed, control).inspect(|_| control.step())
-    };
-    Ok(DoublyRobust::new(trial, across_folds(trial, seed, trial.arms.len(), predict)?))
+    let expected = expected_outcomes(trial, seed, control)?;
+    control.step();
+    Ok(DoublyRobust::new(trial, expected))
 }
 
 /// Gathers the `width` numbers that `predict` gives each fold's patients from the other folds.

@@ -4,6 +4,7 @@
 //! events. Each of those adds what it may hide, and an uncertain variance lowers the degrees of freedom.
 
 use super::estimate::Estimate;
+use crate::numeric::groups::Groups;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::stats::{mean, quantile, sorted};
 use crate::trial::Trial;
@@ -60,6 +61,28 @@ pub struct Means<'a> {
     event_size: f64,
 }
 
+/// The variance of a sum of independent units.
+struct Spread {
+    variance: f64,
+    /// Half the variance of that variance, for Satterthwaite's degrees of freedom.
+    doubt: f64,
+    units: f64,
+}
+
+impl Spread {
+    fn of(deviations: &[f64]) -> Self {
+        let units = deviations.len().max(2) as f64;
+        let squares: Vec<f64> =
+            deviations.iter().map(|deviation| deviation * deviation * units / (units - 1.0)).collect();
+        let variance: f64 = squares.iter().sum();
+        Self {
+            variance,
+            doubt: squares.iter().map(|square| (square - variance / units).powi(2) / 2.0).sum(),
+            units,
+        }
+    }
+}
+
 /// How far one event moves an outcome. It is zero unless that is bounded, or mostly has one value.
 fn event_size(trial: &Trial) -> f64 {
     trial.ceiling.unwrap_or_else(|| {
@@ -98,12 +121,16 @@ impl<'a> Means<'a> {
 
     pub fn of(&self, terms: &[Term]) -> Estimate {
         let values: Vec<f64> = terms.iter().map(|term| self.value(term)).collect();
-        let (centre, count) = (mean(&values), terms.len().max(2) as f64);
-        let squares: Vec<f64> =
-            values.iter().map(|value| (value - centre).powi(2) * count / (count - 1.0)).collect();
-        let mut variance: f64 = squares.iter().sum();
-        // Half the variance of that variance, for Satterthwaite's degrees of freedom.
-        let mut doubt: f64 = squares.iter().map(|square| (square - variance / count).powi(2) / 2.0).sum();
+        let centre = mean(&values);
+        let deviations: Vec<f64> = values.iter().map(|value| value - centre).collect();
+        let mut spread = Spread::of(&deviations);
+        if let Some(clusters) = &self.trial.clusters {
+            let sums = Groups::new(terms.iter().map(|term| clusters[term.patient])).sums(&deviations);
+            let by_cluster = Spread::of(&sums);
+            // Among few clusters, less variance than that of independent rows is more likely luck than real.
+            spread = Spread { variance: by_cluster.variance.max(spread.variance), ..by_cluster };
+        }
+        let Spread { mut variance, mut doubt, units } = spread;
         let mut unseen = 0.0_f64;
         for arm in 0..self.sizes.len() {
             let (from_patients, from_events) = self.hidden_variance(terms, arm);
@@ -112,8 +139,8 @@ impl<'a> Means<'a> {
             unseen = unseen.max(from_events);
         }
         variance += unseen;
-        let freedom = (variance * variance / doubt).max(LEAST_FREEDOM).min(count - 1.0);
-        Estimate::new(centre, variance.sqrt() / count, freedom)
+        let freedom = (variance * variance / doubt).max(LEAST_FREEDOM).min(units - 1.0);
+        Estimate::new(centre, variance.sqrt() / terms.len().max(1) as f64, freedom)
     }
 
     /// What the variance of these terms' sum may lack for want of an arm's patients, and of its events.

@@ -41,7 +41,7 @@ pub fn estimate_if_asked(
         return Ok(None);
     }
     let (trial, control) = (&mut data.trial, Control::default());
-    let mut all = across_folds(trial, design.seed, trial.arms.len(), |training, patients| {
+    let mut all = across_folds(&trial.adjusted(), design.seed, trial.arms.len(), |training, patients| {
         Ok(nuisance::arm_chances(training, design.seed, &control)?.of_patients(patients))
     })
     .map_err(|cancelled| Invalid::new("cancelled", cancelled.to_string()))?;
@@ -64,7 +64,7 @@ pub fn estimate_if_asked(
         );
         return Err(Invalid::field("no_overlap", FIELD, message));
     }
-    let assumption = "The propensities were estimated, so the results assume no unmeasured confounding: whatever affects both the arm and the outcome must be among the covariates.";
+    let assumption = "The propensities were estimated, so the results assume no unmeasured confounding: whatever affects both the arm and the outcome must be among the covariates, or in adjust_for.";
     data.warnings.push(Warning::field(Code::UnmeasuredConfounding, FIELD, assumption));
     if n_clipped as f64 > 0.05 * patients {
         let message = format!(

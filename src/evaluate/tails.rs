@@ -2,7 +2,7 @@
 
 use super::quintiles::GROUPS;
 use crate::invalid::quoted;
-use crate::numeric::linalg::Matrix;
+use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::simd::dot;
 use crate::numeric::stats::{mean, pick, quantile, sorted};
 use crate::rule::pairs;
@@ -55,13 +55,17 @@ impl Residuals<'_> {
     }
 }
 
-/// `scores` are the rule's for these patients. The arms are compared in all, and in each fifth by score.
-pub fn heavy_tails_warning(trial: &Trial, scores: &Matrix) -> Option<Warning> {
+/// `recorded` are the patients' outcomes with their gaps, and `scores` the rule's for them. The arms are
+/// compared in all, and in each fifth by score.
+pub fn heavy_tails_warning(mut trial: Trial, recorded: Vec<f64>, scores: &Matrix) -> Option<Warning> {
+    trial.outcome = recorded;
+    let scores = scores.pick_rows(&trial.observed());
+    let trial = &*trial.of_observed();
     if few_distinct(trial.outcome.iter().copied(), 2).is_some() {
         return None;
     }
     let rewards: Vec<f64> = (0..trial.patients()).map(|i| trial.reward(i)).collect();
-    let values = linear_residuals(trial, &rewards);
+    let values = linear_residuals(&trial.adjusted(), &rewards);
     let limit = quantile(&sorted(values.iter().map(|value| value.abs()).collect()), 1.0 - FEW);
     let is_extreme: Vec<bool> = values.iter().map(|value| value.abs() > limit).collect();
     let extremes: Vec<f64> = values.iter().copied().filter(|value| value.abs() > limit).collect();

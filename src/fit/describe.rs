@@ -1,6 +1,7 @@
 //! From a fitted rule to a model: all that is said about it.
 
 use super::plan::Plan;
+use crate::evaluate::allowances::Allowances;
 use crate::evaluate::cross_fitting::OutOfFold;
 use crate::evaluate::evaluation::{Evaluation, Verdict};
 use crate::evaluate::tails::heavy_tails_warning;
@@ -11,20 +12,28 @@ use crate::model::figures::subject::Subject;
 use crate::model::{FORMAT_VERSION, Model, Summary};
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::solvers::problem::Stop;
+use crate::numeric::stats::pick;
 use crate::numeric::stats::{random, shuffled};
 use crate::rule::decisions;
 use crate::rule::importance::main_covariates;
 use crate::rule::support::Support;
 use crate::trial::Assembled;
+use crate::trial::arms::sizes;
 use crate::trial::covariate::Covariate;
 use crate::warning::{Code, Warning};
 
 /// A rule is described on a sample of at most this many patients.
 const DESCRIBED_PATIENTS: usize = 20_000;
 
-pub fn describe(plan: Plan, fitted: Fitted, out_of_fold: Option<&OutOfFold>, data_sha256: &str) -> Model {
+pub fn describe(
+    plan: Plan,
+    allowances: Allowances,
+    fitted: Fitted,
+    out_of_fold: Option<&OutOfFold>,
+    data_sha256: &str,
+) -> Model {
     let Plan { request, data, propensity, .. } = plan;
-    let Assembled { trial, listed_arms, left_out, fingerprints, mut warnings, .. } = data;
+    let Assembled { trial, observed, recorded, listed_arms, left_out, fingerprints, mut warnings, .. } = data;
     let Fitted { mut rule, own_influence, selected, tuning, solver } = fitted;
 
     let mut sample = shuffled(trial.patients(), &mut random(request.seed, "description"));
@@ -49,7 +58,7 @@ pub fn describe(plan: Plan, fitted: Fitted, out_of_fold: Option<&OutOfFold>, dat
         evaluation.verdict = Verdict::NoEvidence;
     }
     warnings.extend(not_converged(solver));
-    warnings.extend(heavy_tails_warning(&trial.subset(&sample), &scores));
+    warnings.extend(heavy_tails_warning(trial.subset(&sample), pick(&recorded, &sample), &scores));
     warnings.extend(evaluation.as_ref().and_then(no_evidence));
 
     let importance = rule.importance(&patients, &trial.covariates);
@@ -73,8 +82,14 @@ pub fn describe(plan: Plan, fitted: Fitted, out_of_fold: Option<&OutOfFold>, dat
         fingerprints,
         owlrx_version: env!("CARGO_PKG_VERSION").into(),
         arms: listed_arms,
-        n_used: trial.patients(),
-        n_by_arm: trial.arms.iter().cloned().zip(trial.arm_sizes()).collect(),
+        n_used: observed.len(),
+        allowances,
+        n_by_arm: trial
+            .arms
+            .iter()
+            .cloned()
+            .zip(sizes(&pick(&trial.arm, &observed), trial.arms.len()))
+            .collect(),
         left_out,
         selected: Selected { covariates: main, terms: rule.kernel_terms(&trial.covariates), ..selected },
         covariates: trial.covariates,

@@ -1,14 +1,16 @@
 //! A request checked against its data.
 
+use crate::evaluate::allowances::allow_for_design;
 use crate::evaluate::propensity::{PropensityReport, estimate_if_asked};
 use crate::invalid::{Invalid, quoted};
+use crate::learn::control::Control;
 use crate::learn::learner::Learner;
 use crate::learn::paper::grid::Grid;
 use crate::learn::paper::tuning::{HeldOut, Tuner};
 use crate::learn::spec::{LearnerSpec, Method};
 use crate::model::request::FitRequest;
 use crate::table::Table;
-use crate::trial::{Assembled, Trial, assemble, assemble_like};
+use crate::trial::{Assembled, assemble, assemble_like};
 use crate::warning::{Code, Warning};
 
 const DEFAULT_FOLDS: usize = 5;
@@ -69,7 +71,7 @@ fn tuner(
             return Err(bad_setting("tuning", "tuning has both folds and dataset_id. Give one of them."));
         }
         (Some(table), None) => tuning_dataset(table, request, data)?,
-        (None, folds) => tuning_folds(folds.unwrap_or(DEFAULT_FOLDS), &data.trial, grid.size() > 1)?,
+        (None, folds) => tuning_folds(folds.unwrap_or(DEFAULT_FOLDS), data, grid.size() > 1)?,
     };
     Ok(Tuner { grid, held_out, criterion: spec.criterion.unwrap_or_default() })
 }
@@ -101,6 +103,8 @@ fn tuning_dataset(table: &Table, request: &FitRequest, data: &mut Assembled) -> 
     let mut tuning =
         assemble_like(table, design, &data.trial.arms, &data.trial.covariates).map_err(in_tuning)?;
     estimate_if_asked(&mut tuning, design).map_err(in_tuning)?;
+    allow_for_design(&mut tuning, design.seed, &Control::default())
+        .map_err(|cancelled| Invalid::new("cancelled", cancelled.to_string()))?;
     if tuning.fingerprints == data.fingerprints {
         let message = "The tuning dataset holds the training patients, which would choose the most overfitted rule. Use other patients, or folds.";
         return Err(bad_setting(FIELD, message));
@@ -117,15 +121,19 @@ fn tuning_dataset(table: &Table, request: &FitRequest, data: &mut Assembled) -> 
     Ok(HeldOut::Dataset(Box::new(tuning.trial)))
 }
 
-fn tuning_folds(folds: usize, trial: &Trial, is_tuned: bool) -> Result<HeldOut, Invalid> {
+fn tuning_folds(folds: usize, data: &Assembled, is_tuned: bool) -> Result<HeldOut, Invalid> {
     if !(2..=MOST_FOLDS).contains(&folds) {
         let message = format!("tuning.folds is {folds}, but must be between 2 and {MOST_FOLDS}.");
         return Err(bad_setting("tuning.folds", message));
     }
-    let too_small = trial.arms.iter().zip(trial.arm_sizes()).find(|(_, size)| *size < folds);
-    if is_tuned && let Some((arm, size)) = too_small {
+    let trial = data.trial.of_observed();
+    let (units, sizes) = match &data.clusters {
+        Some(clusters) => ("clusters", trial.arms.iter().map(|arm| clusters.n_by_arm[arm]).collect()),
+        None => ("patients", trial.arm_sizes()),
+    };
+    if is_tuned && let Some((arm, size)) = trial.arms.iter().zip(sizes).find(|(_, size)| *size < folds) {
         let message =
-            format!("Arm {} has too few patients, {size}, for {folds} folds. Use fewer folds.", quoted(arm));
+            format!("Arm {} has too few {units}, {size}, for {folds} folds. Use fewer folds.", quoted(arm));
         return Err(bad_setting("tuning.folds", message));
     }
     Ok(HeldOut::Folds(folds))

@@ -2,6 +2,7 @@
 
 use super::describe::describe;
 use super::plan::Plan;
+use crate::evaluate::allowances::allow_for_design;
 use crate::evaluate::cross_fitting::cross_validate;
 use crate::learn::auto::nuisance::arm_chances;
 use crate::learn::control::Control;
@@ -14,14 +15,20 @@ use crate::warning::Code;
 impl Plan {
     fn arms_depend_on_covariates(&self) -> bool {
         self.request.treatment.is_observational()
-            || matches!(self.request.treatment.propensity, Some(Propensity::Column(_)))
+            || matches!(
+                self.request.treatment.propensity,
+                Some(Propensity::Column(_) | Propensity::Strata(_))
+            )
             || self.data.warnings.iter().any(|warning| warning.code == Code::UnbalancedCovariate)
     }
 
-    pub fn fit(self, data_sha256: &str, control: &Control) -> Result<Model, Cancelled> {
-        let (trial, seed) = (&self.data.trial, self.request.seed);
+    pub fn fit(mut self, data_sha256: &str, control: &Control) -> Result<Model, Cancelled> {
+        let seed = self.request.seed;
+        control.enter("weighting");
+        let allowances = allow_for_design(&mut self.data, seed, control)?;
+        let trial = &self.data.trial;
         let steps = self.learner.steps(trial.arms.len());
-        control.expect(steps + if self.request.evaluate { CROSS_FITTING_FOLDS * (steps + 1) } else { 0 });
+        control.expect(steps + if self.request.evaluate { CROSS_FITTING_FOLDS * steps + 1 } else { 0 });
         control.enter("fitting");
         let mut fitted = self.learner.fit(trial, seed, control)?;
         if self.arms_depend_on_covariates() {
@@ -33,6 +40,6 @@ impl Plan {
             out_of_fold = Some(cross_validate(&self.learner, trial, seed, control)?);
         }
         control.enter("describing");
-        Ok(describe(self, fitted, out_of_fold.as_ref(), data_sha256))
+        Ok(describe(self, allowances, fitted, out_of_fold.as_ref(), data_sha256))
     }
 }

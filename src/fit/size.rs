@@ -38,6 +38,7 @@ impl Plan {
         let width: usize = trial
             .covariates
             .iter()
+            .chain(&trial.adjusters.covariates)
             .map(|covariate| {
                 covariate.levels.as_ref().map_or(1, Vec::len) + usize::from(covariate.missing > 0)
             })

@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::evaluate::allowances::{Allowances, allow_for_design};
 use crate::evaluate::cross_fitting::{OutOfFold, doubly_robust};
 use crate::evaluate::evaluation::Evaluation;
 use crate::evaluate::propensity::{PropensityReport, estimate_if_asked};
@@ -25,6 +26,7 @@ pub struct Validation {
     pub n_used: usize,
     pub left_out: LeftOut,
     pub propensity: Option<PropensityReport>,
+    pub allowances: Allowances,
     pub warnings: Vec<Warning>,
 }
 
@@ -44,30 +46,35 @@ impl Model {
         data_sha256: &str,
         control: &Control,
     ) -> Result<Result<Validation, Cancelled>, Invalid> {
-        let (summary, seed) = (&self.summary, self.summary.request.seed);
+        let summary = &self.summary;
         let mut data = assemble_like(table, summary.request.design(), &self.rule.arms, &summary.covariates)?;
         let propensity = estimate_if_asked(&mut data, summary.request.design())?;
-        let Assembled { trial, left_out, patients, mut warnings, .. } = data;
         if data_sha256 == summary.data_sha256
-            || summary.fingerprints.iter().any(|seen| patients.overlap(seen))
+            || summary.fingerprints.iter().any(|seen| data.patients.overlap(seen))
         {
-            warnings.push(Warning::new(Code::TrainingData, "The rule was fitted or tuned on these patients or some of them, so this value is too good. Use the model's own evaluation, or other patients."));
+            let message = "The rule was fitted or tuned on these patients or some of them, so this value is too good. Use the model's own evaluation, or other patients.";
+            data.warnings.push(Warning::new(Code::TrainingData, message));
         }
+        Ok(self.evaluate_on(data, propensity, control))
+    }
+
+    fn evaluate_on(
+        &self,
+        mut data: Assembled,
+        propensity: Option<PropensityReport>,
+        control: &Control,
+    ) -> Result<Validation, Cancelled> {
+        let seed = self.summary.request.seed;
+        let allowances = allow_for_design(&mut data, seed, control)?;
+        let Assembled { trial, observed, recorded, left_out, mut warnings, .. } = data;
         let scores = self.rule.scores(&trial.values);
-        warnings.extend(heavy_tails_warning(&trial, &scores));
-        Ok(doubly_robust(&trial, seed, control).map(|doubly_robust| {
-            let out_of_fold = OutOfFold {
-                decisions: decisions(&scores, trial.arms.len()),
-                ranks: ranks(&scores, seed),
-                doubly_robust,
-            };
-            Validation {
-                evaluation: Evaluation::new(&trial, &out_of_fold, &scores, &summary.arms),
-                n_used: trial.patients(),
-                propensity,
-                left_out,
-                warnings,
-            }
-        }))
+        let out_of_fold = OutOfFold {
+            decisions: decisions(&scores, trial.arms.len()),
+            ranks: ranks(&scores, seed),
+            doubly_robust: doubly_robust(&trial, seed, control)?,
+        };
+        let evaluation = Evaluation::new(&trial, &out_of_fold, &scores, &self.summary.arms);
+        warnings.extend(heavy_tails_warning(trial, recorded, &scores));
+        Ok(Validation { evaluation, n_used: observed.len(), left_out, propensity, allowances, warnings })
     }
 }

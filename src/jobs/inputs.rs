@@ -9,6 +9,7 @@ use crate::invalid::Invalid;
 use crate::model::request::FitRequest;
 use crate::store::datasets;
 use crate::table::{Table, find_column};
+use crate::trial::groups::candidates::candidates;
 
 #[derive(Debug, thiserror::Error)]
 pub enum InputError {
@@ -55,6 +56,11 @@ pub async fn load(
     positions.dedup();
     // The stored bytes, the table and the trial made from it.
     check_memory(24.0 * description.n_rows as f64 * positions.len() as f64, memory)?;
+    // Other columns may show that rows belong together.
+    positions
+        .extend(candidates(&description.columns, description.n_rows).into_iter().map(|place| place as i32));
+    positions.sort_unstable();
+    positions.dedup();
     let table = datasets::columns(pool, id, &positions).await?.ok_or_else(unknown)?;
     Ok(Loaded { table, sha256: description.sha256 })
 }

@@ -13,7 +13,11 @@ pub struct Pair {
     /// −1 for the first arm and +1 for the second.
     pub arm: Vec<f64>,
     pub reward: Vec<f64>,
+    /// The reward less what the adjusters lead one to expect.
+    pub adjusted_reward: Vec<f64>,
     pub propensity: Vec<f64>,
+    pub has_hidden_confounders: bool,
+    pub clusters: Option<Vec<u32>>,
     /// The probability of the other arm, given one of the two.
     other: Vec<f64>,
 }
@@ -25,14 +29,22 @@ impl Pair {
         let sizes = trial.arm_shares();
         let other = |&i: &usize| {
             let (own, other) = (trial.arm[i], first + second - trial.arm[i]);
+            // This equals the others for a fixed allocation, and centres the arm for any.
+            let inverse_weight =
+                sizes[own] * sizes[other] / (sizes[own] + sizes[other]) / trial.propensity[i];
             match &trial.all_propensities {
+                // The others favour patients whose arm was a toss-up, which must not depend on what the rule cannot see.
+                _ if trial.has_hidden_confounders => inverse_weight,
                 Some(all) => all[[i, other]] / (all[[i, own]] + all[[i, other]]),
                 None if sizes.len() == 2 => 1.0 - trial.propensity[i],
-                // Only the received arm's probability is known. This equals the above for a fixed allocation, and centres the arm for any.
-                None => sizes[own] * sizes[other] / (sizes[own] + sizes[other]) / trial.propensity[i],
+                None => inverse_weight,
             }
         };
+        let prognosis = |i: usize| trial.prognosis.as_ref().map_or(0.0, |all| trial.better.sign() * all[i]);
         Self {
+            adjusted_reward: patients.iter().map(|&i| trial.reward(i) - prognosis(i)).collect(),
+            has_hidden_confounders: trial.has_hidden_confounders,
+            clusters: trial.clusters.as_ref().map(|all| pick(all, &patients)),
             other: patients.iter().map(other).collect(),
             x: x.pick_rows(&patients),
             arm: patients.iter().map(|&i| if trial.arm[i] == second { 1.0 } else { -1.0 }).collect(),

@@ -13,6 +13,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::evaluate::allowances::Allowances;
 use crate::evaluate::evaluation::Evaluation;
 use crate::evaluate::propensity::PropensityReport;
 use crate::learn::fitted::{Selected, SolverReport, TuningRow};
@@ -48,6 +49,7 @@ pub struct Summary {
     pub owlrx_version: String,
     /// With two arms, a positive score favours the second.
     pub arms: Vec<String>,
+    /// The rows that have an outcome.
     pub n_used: usize,
     pub n_by_arm: BTreeMap<String, usize>,
     pub left_out: LeftOut,
@@ -63,6 +65,8 @@ pub struct Summary {
     pub evaluation: Option<Evaluation>,
     /// Null unless the propensities were estimated.
     pub propensity: Option<PropensityReport>,
+    #[serde(default)]
+    pub allowances: Allowances,
     /// A row for each candidate.
     pub tuning: Vec<TuningRow>,
     pub solver: SolverReport,

@@ -23,9 +23,15 @@ pub struct FitRequest {
     pub outcome: Outcome,
     /// Columns measured before treatment. Required: "all the rest" would take in later ones.
     pub covariates: Vec<String>,
-    /// Covariates whose numbers are codes for categories.
+    /// Those of `covariates` and `adjust_for` whose numbers are codes for categories.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub categorical: Vec<String>,
+    /// Columns known before treatment that the estimates allow for, but that the rule does not use.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub adjust_for: Vec<String>,
+    /// A column whose rows belong together: a clinic, a family, or a patient with several rows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cluster: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub learner: Option<LearnerSpec>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -50,6 +56,8 @@ impl FitRequest {
             outcome: &self.outcome,
             covariates: &self.covariates,
             categorical: &self.categorical,
+            adjust_for: &self.adjust_for,
+            cluster: self.cluster.as_deref(),
             seed: self.seed,
         }
     }

@@ -1,6 +1,7 @@
 //! Losses, kernels, solvers and regressions: arrays in, arrays out.
 
 pub mod effort;
+pub mod groups;
 pub mod kernels;
 pub mod linalg;
 pub mod loss;

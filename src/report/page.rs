@@ -10,7 +10,7 @@ use super::chart::{INK, short};
 use super::rule_plots::{self, colour, swatch};
 use super::tuning_plot::tuning;
 use super::value_plots::{Interval, bars, intervals};
-use super::words::{Units, arm_name, headline, percent, setting};
+use super::words::{Units, allowances, arm_name, by_arm, headline, percent, setting};
 use crate::evaluate::evaluation::{Evaluation, Verdict};
 use crate::model::Summary;
 use crate::model::figures::Recipients;
@@ -51,11 +51,11 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
                 h1.helps[helps] { (headline(summary)) }
                 p {
                     "The rule chooses among " @for (index, arm) in summary.arms.iter().enumerate() { @if index > 0 { ", " } (swatch(&summary.arms, arm)) }
-                    " (column " code { (request.treatment.column) } "), and was learned from " (summary.n_used) " patients. The outcome is the "
+                    " (column " code { (request.treatment.column) } "), and was learned from " (summary.n_used) @if summary.allowances.clusters.is_some() { " rows in clusters" } @else { " patients" } ". The outcome is the "
                     (units.name) ", and " (direction) " is better."
                 }
                 @if let Some(only) = only_arm(summary) { p.caution { "As fitted, the rule gives every patient in the trial " (swatch(&summary.arms, only)) "." } }
-                @if summary.propensity.is_some() { p.caution { "The arms were not randomized. All of this assumes that the covariates hold whatever affects both the arm and the outcome." } }
+                @if summary.propensity.is_some() { p.caution { "The arms were not randomized. All of this assumes that the covariates, with any columns that were adjusted for, hold whatever affects both the arm and the outcome." } }
                 @for warning in summary.warnings.iter().filter(|warning| is_shown_first(&warning.code)) { p.caution { (warning.message) } }
                 @if let Some(evaluation) = &summary.evaluation { (value(summary, evaluation, &units, direction)) }
                 (rule(summary, helps))
@@ -203,9 +203,6 @@ fn typical(group: &Recipients, column: usize) -> Markup {
 
 fn record(summary: &Summary, identity: &[(&str, String)]) -> Markup {
     let left_out = &summary.left_out;
-    let by_arm = |counts: &std::collections::BTreeMap<String, usize>| {
-        counts.iter().map(|(arm, count)| format!("{count} in arm “{arm}”")).collect::<Vec<_>>().join(", ")
-    };
     html! {
         section {
             h2 { "Warnings" }
@@ -217,11 +214,12 @@ fn record(summary: &Summary, identity: &[(&str, String)]) -> Markup {
             dl {
                 dt { "Patients used" } dd { (by_arm(&summary.n_by_arm)) }
                 dt { "Rows left out" }
-                dd { "Without an outcome: " (by_arm(&left_out.missing_outcome)) ". Without an arm: " (left_out.missing_arm) ". In other arms: " (left_out.other_arms) "." }
+                dd { "Without an outcome: " (by_arm(&left_out.missing_outcome)) ". Without an arm: " (left_out.missing_arm) ". In other arms: " (left_out.other_arms) "." @if left_out.incomplete_strata > 0 { " In strata that lack an arm: " (left_out.incomplete_strata) "." } }
                 @if let Some(report) = &summary.propensity {
                     dt { "Propensities" }
                     dd { (format!("Estimated. Overlap {:.2}; {} patients clipped; effective sample size {:.0}.", report.overlap, report.n_clipped, report.effective_sample_size)) }
                 }
+                @for (name, value) in allowances(summary) { dt { (name) } dd { (value) } }
                 @for (name, value) in identity { dt { (name) } dd { (value) } }
                 dt { "Data SHA-256" } dd { (summary.data_sha256) }
                 dt { "Version" } dd { "owlrx " (summary.owlrx_version) @if summary.approximate { ", with a low-rank kernel" } }

@@ -1,8 +1,11 @@
 //! A model's results in plain words.
 
+use std::collections::BTreeMap;
+
 use super::chart::short;
 use crate::evaluate::estimate::Estimate;
 use crate::evaluate::evaluation::Verdict;
+use crate::evaluate::weighting::Weighting;
 use crate::model::Summary;
 use crate::trial::covariate::Setting;
 use crate::trial::spec::Better;
@@ -101,4 +104,41 @@ pub fn headline(summary: &Summary) -> String {
             format!("There is no evidence that personalizing beats giving everyone arm “{best}”: {estimate}.")
         }
     }
+}
+
+pub fn by_arm(counts: &BTreeMap<String, usize>) -> String {
+    counts.iter().map(|(arm, count)| format!("{count} in arm “{arm}”")).collect::<Vec<_>>().join(", ")
+}
+
+/// What the estimates allow for, each under its title.
+pub fn allowances(summary: &Summary) -> Vec<(&'static str, String)> {
+    let (request, allowances) = (&summary.request, &summary.allowances);
+    let mut lines = Vec::new();
+    if let Some(clusters) = &allowances.clusters {
+        let by = clusters.column.as_deref().unwrap_or("equal covariates");
+        lines.push((
+            "Clusters",
+            format!(
+                "By {by}: {}. Folds keep them whole, and intervals count them.",
+                by_arm(&clusters.n_by_arm)
+            ),
+        ));
+    }
+    for (title, names) in
+        [("Randomized within", request.treatment.strata()), ("Also adjusted for", &request.adjust_for[..])]
+    {
+        if !names.is_empty() {
+            lines.push((title, names.join(", ")));
+        }
+    }
+    for (title, weighting) in
+        [("Missing outcomes", &allowances.missing_outcomes), ("Censoring", &allowances.censoring)]
+    {
+        if let Some(Weighting { covariates, n_bounded }) = weighting {
+            let by =
+                if covariates.is_empty() { "alone".into() } else { format!("and {}", covariates.join(", ")) };
+            lines.push((title, format!("Weighted by the arm {by}. Weights at their bound: {n_bounded}.")));
+        }
+    }
+    lines
 }

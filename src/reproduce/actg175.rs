@@ -27,9 +27,11 @@ pub fn comparisons(file: &[u8], arms: &[u8]) -> Result<Vec<Trial>> {
             outcome: &outcome,
             covariates: &COVARIATES.map(String::from),
             categorical: &[],
+            adjust_for: &[],
+            cluster: None,
             seed: 0,
         };
-        let trial = assemble(&table, design)?.trial;
+        let trial = assemble(&table, design)?.trial.of_observed().into_owned();
         ensure!(
             trial.patients() > 2 * PART + 100,
             "arms 0 and {arm} have only {} patients; is this the whole of ACTG175?",

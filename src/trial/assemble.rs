@@ -1,41 +1,34 @@
 //! From a table and a request to a checked trial.
 
-use std::collections::BTreeMap;
-
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
-
 use super::arms::Arms;
 use super::checks::balance::imbalance_warnings;
 use super::checks::leak::leak_warning;
+use super::cohort::Columns;
 use super::covariate::Covariate;
 use super::events::few_events;
 use super::fingerprint::Patients;
-use super::outcome::{Outcomes, Source};
+use super::groups::settle::{Clusters, Grouped, Survey};
+use super::roles::{self, Coded};
+use super::rows::{LeftOut, Rows};
 use super::spec::Design;
-use super::{Trial, propensity, survival};
+use super::survival::FollowUp;
+use super::{Trial, propensity, strata};
 use crate::invalid::{Invalid, listed, quoted};
-use crate::numeric::linalg::build_rows;
-use crate::numeric::stats::{mean, pick};
+use crate::numeric::stats::{mean, range};
 use crate::table::extremes::far_off_warning;
-use crate::table::{Column, Table, find_column};
+use crate::table::{Column, Table};
 use crate::warning::{Code, Warning};
 
-/// The rows that were not used, by reason.
-#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct LeftOut {
-    pub missing_arm: usize,
-    /// Rows of arms that are not compared.
-    pub other_arms: usize,
-    /// By arm.
-    pub missing_outcome: BTreeMap<String, usize>,
-    /// Rows of a tuning or evaluation dataset with a category that the training data never had.
-    pub unseen_level: usize,
-}
-
 pub struct Assembled {
+    /// Its outcomes are as they were recorded, and NaN where missing, until its design is allowed for.
     pub trial: Trial,
+    /// The patients who have an outcome.
+    pub observed: Vec<usize>,
+    /// The outcomes with their gaps, which stay so once the trial's own are filled.
+    pub recorded: Vec<f64>,
+    /// Of the observed patients, where the outcome is a time.
+    pub follow_up: Option<FollowUp>,
+    pub clusters: Option<Clusters>,
     /// The arms in the order of the request.
     pub listed_arms: Vec<String>,
     /// Each patient's row in the table, from 0.
@@ -47,43 +40,24 @@ pub struct Assembled {
     pub warnings: Vec<Warning>,
 }
 
-/// The rows that have an arm and an outcome.
-struct Usable {
-    rows: Vec<usize>,
-    arm: Vec<usize>,
-    outcome: Vec<f64>,
-    events: Vec<bool>,
+/// A trial in the making: its rows are chosen, and its covariates are yet to be read.
+struct Draft<'a> {
+    table: &'a Table,
+    design: Design<'a>,
+    arms: Arms,
+    rows: Rows,
+    grouped: Grouped,
+    /// About the columns.
     warnings: Vec<Warning>,
-    left_out: LeftOut,
 }
 
 pub fn assemble(table: &Table, design: Design<'_>) -> Result<Assembled, Invalid> {
-    let columns = covariate_columns(table, design)?;
+    roles::check(table, design)?;
+    let columns = roles::coded(table, design, design.covariates, "covariates")?;
     let arms = Arms::choose(table, design.treatment)?;
-    let usable = Usable::find(table, design, &arms, false)?;
-    arms.check_sizes(&usable.arm)?;
-    let (mut covariates, mut values, mut faults, mut warnings) =
-        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    for (column, coded) in columns {
-        match Covariate::read(column, &usable.rows, coded) {
-            Err(fault) => faults.push(fault),
-            Ok((covariate, _)) if covariate.is_constant() => {
-                let message = format!(
-                    "{} has one value or none among these patients, so it was dropped.",
-                    quoted(&covariate.name)
-                );
-                warnings.push(Warning::field(Code::ConstantCovariate, covariate.name, message));
-            }
-            Ok((covariate, column)) => {
-                warnings.extend(covariate.gaps_warning(&column));
-                warnings.extend(far_off_warning(&covariate.name, &column, &usable.rows));
-                covariates.push(covariate);
-                values.push(column);
-            }
-        }
-    }
-    Invalid::all(faults)?;
-    warnings.extend(far_off_warning(&design.outcome.column, &usable.outcome, &usable.rows));
+    let mut draft =
+        Draft::new(table, design, arms, columns.iter().map(|(column, _)| *column).collect(), false)?;
+    let covariates = draft.read(&columns, "covariates")?;
     if covariates.is_empty() {
         let message = format!(
             "No covariate varies between patients: {}. Name at least one that does.",
@@ -91,9 +65,9 @@ pub fn assemble(table: &Table, design: Design<'_>) -> Result<Assembled, Invalid>
         );
         return Err(Invalid::field("no_covariates", "covariates", message));
     }
-    let assembled = usable.into_trial(table, design, arms, covariates, &values, warnings)?;
-    let outcome = &assembled.trial.outcome;
-    if outcome.iter().all(|value| *value == outcome[0]) {
+    let assembled = draft.finish(covariates)?;
+    let [least, most] = range(assembled.trial.outcome.iter().copied());
+    if least == most || assembled.follow_up.as_ref().is_some_and(FollowUp::has_no_events) {
         let message = "Every patient has the same outcome, so no arm can be better. Check the outcome's column, and its event and horizon if it has them.";
         return Err(Invalid::field("constant_outcome", "outcome.column", message));
     }
@@ -108,204 +82,212 @@ pub fn assemble_like(
     covariates: &[Covariate],
 ) -> Result<Assembled, Invalid> {
     let arms = Arms::like(table, design.treatment, arms)?;
-    let mut usable = Usable::find(table, design, &arms, true)?;
-    let read = |covariate: &Covariate| {
-        covariate.values_in(table.column(&covariate.name, "covariates")?, &usable.rows)
-    };
-    let values = covariates.iter().map(read).collect::<Result<Vec<_>, _>>()?;
-    let known: Vec<usize> =
-        (0..usable.rows.len()).filter(|&i| values.iter().all(|column| column[i].is_some())).collect();
-    let mut warnings = Vec::new();
-    usable.left_out.unseen_level = usable.rows.len() - known.len();
-    if usable.left_out.unseen_level > 0 {
-        let names = covariates
-            .iter()
-            .zip(&values)
-            .filter(|(_, column)| column.contains(&None))
-            .map(|(covariate, _)| &covariate.name);
-        let message = format!(
-            "{} rows were left out for a level of {} that the training data never had.",
-            usable.left_out.unseen_level,
-            listed(names)
-        );
-        warnings.push(Warning::new(Code::UnseenLevel, message));
+    let columns = covariates
+        .iter()
+        .map(|covariate| table.column(&covariate.name, "covariates"))
+        .collect::<Result<Vec<_>, _>>()?;
+    let mut draft = Draft::new(table, design, arms, columns.clone(), true)?;
+    draft.drop_unseen_levels(covariates, &columns)?;
+    let mut read = Vec::new();
+    for (covariate, column) in covariates.iter().zip(columns) {
+        let observed = covariate.values_in(column, &draft.rows.each_observed(|row| row.place))?;
+        let values = draft.with_dropouts(covariate, column, observed.into_iter().flatten().collect());
+        read.push((covariate.clone(), values));
     }
-    (usable.rows, usable.arm, usable.outcome) =
-        (pick(&usable.rows, &known), pick(&usable.arm, &known), pick(&usable.outcome, &known));
-    usable.events = pick(&usable.events, &known);
-    arms.check_sizes(&usable.arm)?;
-    let values: Vec<Vec<f64>> =
-        values.iter().map(|column| known.iter().filter_map(|&i| column[i]).collect()).collect();
-    usable.into_trial(table, design, arms, covariates.to_vec(), &values, warnings)
+    draft.finish(read)
 }
 
-/// The covariates' columns, each with whether its numbers are codes.
-fn covariate_columns<'a>(table: &'a Table, design: Design<'_>) -> Result<Vec<(&'a Column, bool)>, Invalid> {
-    let names = table.names();
-    let find_all = |asked: &[String], field| {
-        asked.iter().map(|name| find_column(name, field, &names)).collect::<Result<Vec<_>, _>>()
-    };
-    let (covariates, coded) =
-        (find_all(design.covariates, "covariates")?, find_all(design.categorical, "categorical")?);
-    if covariates.is_empty() {
-        return Err(Invalid::field(
-            "no_covariates",
-            "covariates",
-            "covariates is empty. Name at least one column measured before treatment.",
-        ));
-    }
-    let mut faults = Vec::new();
-    let mut roles: Vec<(&str, usize)> = Vec::new();
-    for (field, name) in design.roles() {
-        let column = find_column(name, field, &names)?;
-        if let Some((other, _)) = roles.iter().find(|(_, other)| *other == column) {
-            faults.push(Invalid::field(
-                "column_reused",
-                field,
-                format!("{} is both {other} and {field}. Name different columns.", quoted(name)),
-            ));
-        }
-        if covariates.contains(&column) {
-            let message = format!(
-                "{} is the {field}, which is not known before treatment, so it cannot be a covariate. Remove it from covariates.",
-                quoted(name)
-            );
-            faults.push(Invalid::field("column_reused", "covariates", message));
-        }
-        roles.push((field, column));
-    }
-    for (position, column) in covariates.iter().enumerate() {
-        if covariates[..position].contains(column) {
-            faults.push(Invalid::field(
-                "column_reused",
-                "covariates",
-                format!("{} is in covariates twice. List it once.", quoted(names[*column])),
-            ));
-        }
-    }
-    for column in coded.iter().filter(|column| !covariates.contains(column)) {
-        let message = format!(
-            "{} is in categorical but not in covariates. Add it there, or remove it here.",
-            quoted(names[*column])
-        );
-        faults.push(Invalid::field("invalid_request", "categorical", message));
-    }
-    Invalid::all(faults)?;
-    Ok(covariates.into_iter().map(|column| (&table.columns[column], coded.contains(&column))).collect())
-}
-
-impl Usable {
-    fn find(
-        table: &Table,
-        design: Design<'_>,
-        arms: &Arms,
+impl<'a> Draft<'a> {
+    fn new(
+        table: &'a Table,
+        design: Design<'a>,
+        arms: Arms,
+        covariates: Vec<&Column>,
         is_another_dataset: bool,
     ) -> Result<Self, Invalid> {
-        let mut left_out = LeftOut {
-            missing_outcome: arms.labels.iter().map(|label| (label.clone(), 0)).collect(),
-            ..LeftOut::default()
-        };
-        let (mut rows, mut arm) = (Vec::new(), Vec::new());
-        for row in 0..table.n_rows() {
-            match arms.column.code(row).map(|level| arms.of_level[level]) {
-                None => left_out.missing_arm += 1,
-                Some(None) => left_out.other_arms += 1,
-                Some(Some(index)) => {
-                    rows.push(row);
-                    arm.push(index);
+        let mut rows = Rows::find(table, design, &arms, is_another_dataset)?;
+        let grouped = Survey::new(table, design, &arms, covariates).settle(&mut rows)?;
+        propensity::choose_rows(table, design.treatment, &arms, &mut rows)?;
+        arms.check_sizes(&rows.each_observed(|row| row.arm))?;
+        Ok(Self { table, design, arms, rows, grouped, warnings: Vec::new() })
+    }
+
+    /// The columns that vary, as the patients with an outcome have them, each with every patient's value.
+    fn read(&mut self, columns: &[Coded<'_>], field: &str) -> Result<Vec<(Covariate, Vec<f64>)>, Invalid> {
+        let places = self.rows.each_observed(|row| row.place);
+        let (mut read, mut faults) = (Vec::new(), Vec::new());
+        for &(column, is_coded) in columns {
+            match Covariate::read(column, &places, is_coded) {
+                Err(fault) => faults.push(fault.in_field(field)),
+                Ok((covariate, _)) if covariate.is_constant() => {
+                    let message = format!(
+                        "{} has one value or none among these patients, so it was dropped.",
+                        quoted(&covariate.name)
+                    );
+                    self.warnings.push(Warning::field(Code::ConstantCovariate, covariate.name, message));
+                }
+                Ok((covariate, values)) => {
+                    self.warnings.extend(covariate.gaps_warning(&values));
+                    self.warnings.extend(far_off_warning(&covariate.name, &values, &places));
+                    let values = self.with_dropouts(&covariate, column, values);
+                    read.push((covariate, values));
                 }
             }
         }
-        let source = Source { table, arms, rows: &rows, arm: &arm, is_another_dataset };
-        let Outcomes { values: outcome, events, warnings } = source.outcomes(design.outcome)?;
-        let (present, absent): (Vec<usize>, Vec<usize>) =
-            (0..rows.len()).partition(|&i| !outcome[i].is_nan());
-        for i in absent {
-            *left_out.missing_outcome.entry(arms.labels[arm[i]].clone()).or_default() += 1;
+        Invalid::all(faults)?;
+        Ok(read)
+    }
+
+    /// Puts the values of patients without an outcome among those of the `observed` ones.
+    fn with_dropouts(&self, covariate: &Covariate, column: &Column, observed: Vec<f64>) -> Vec<f64> {
+        if observed.len() == self.rows.all.len() {
+            return observed;
         }
-        Ok(Self {
-            rows: pick(&rows, &present),
-            arm: pick(&arm, &present),
-            outcome: pick(&outcome, &present),
-            events: pick(&events, &present),
-            warnings,
-            left_out,
+        let mut all = covariate.values_or_gaps(column, &self.rows.each(|row| row.place));
+        let slots = all.iter_mut().zip(&self.rows.all).filter(|(_, row)| row.is_observed());
+        slots.zip(observed).for_each(|((slot, _), value)| *slot = value);
+        all
+    }
+
+    fn drop_unseen_levels(&mut self, covariates: &[Covariate], columns: &[&Column]) -> Result<(), Invalid> {
+        let before = self.rows.observed();
+        let places = self.rows.each(|row| row.place);
+        let (mut is_known, mut names) = (vec![true; places.len()], Vec::new());
+        for (covariate, column) in
+            covariates.iter().zip(columns).filter(|(covariate, _)| covariate.levels.is_some())
+        {
+            let values = covariate.values_in(column, &places)?;
+            is_known.iter_mut().zip(&values).for_each(|(is_known, value)| *is_known &= value.is_some());
+            if values.contains(&None) {
+                names.push(&covariate.name);
+            }
+        }
+        self.rows.all = self
+            .rows
+            .all
+            .iter()
+            .zip(is_known)
+            .filter(|(_, is_known)| *is_known)
+            .map(|(row, _)| *row)
+            .collect();
+        let count = before - self.rows.observed();
+        self.rows.left_out.unseen_level = count;
+        if count > 0 {
+            let message = format!(
+                "{count} rows were left out for a level of {} that the training data never had.",
+                listed(names)
+            );
+            self.warnings.push(Warning::new(Code::UnseenLevel, message));
+        }
+        self.arms.check_sizes(&self.rows.each_observed(|row| row.arm))
+    }
+
+    /// `adjust_for`, and the strata that are not yet among the columns and have few enough levels.
+    fn adjusters(&mut self, covariates: &Columns) -> Result<Vec<(Covariate, Vec<f64>)>, Invalid> {
+        let columns = roles::coded(self.table, self.design, self.design.adjust_for, "adjust_for")?;
+        let mut adjusters = self.read(&columns, "adjust_for")?;
+        for name in self.design.treatment.strata() {
+            let column = self.table.column(name, strata::FIELD)?;
+            let is_new =
+                !covariates.has(&column.name) && adjusters.iter().all(|(other, _)| other.name != column.name);
+            if is_new
+                && let Ok(read) = Covariate::read(column, &self.rows.each(|row| row.place), true)
+                && !read.0.is_constant()
+            {
+                adjusters.push(read);
+            }
+        }
+        Ok(adjusters)
+    }
+
+    fn trial(&mut self, covariates: Vec<(Covariate, Vec<f64>)>) -> Result<Trial, Invalid> {
+        let Design { treatment, outcome, .. } = self.design;
+        let covariates = Columns::new(covariates, self.rows.all.len());
+        let adjusters = Columns::new(self.adjusters(&covariates)?, self.rows.all.len());
+        let is_hidden = |name: &String| {
+            self.table.column(name, strata::FIELD).is_ok_and(|column| !covariates.has(&column.name))
+        };
+        let has_hidden_confounders = treatment.strata().iter().any(is_hidden)
+            || (treatment.is_observational() && !adjusters.covariates.is_empty());
+        let horizon = outcome.survival.as_ref().map(|survival| survival.horizon);
+        Ok(Trial {
+            arms: self.arms.labels.clone(),
+            arm: self.rows.each(|row| row.arm),
+            outcome: self.rows.each(|row| row.outcome),
+            better: outcome.better,
+            propensity: propensity::read(self.table, treatment, &self.arms, &self.rows, &mut self.warnings)?,
+            all_propensities: None,
+            has_hidden_confounders,
+            ceiling: horizon.or(outcome.event.as_ref().map(|_| 1.0)),
+            covariates: covariates.covariates,
+            values: covariates.values,
+            adjusters,
+            prognosis: None,
+            clusters: (!matches!(self.grouped, Grouped::No)).then(|| self.rows.each(|row| row.cluster)),
         })
     }
 
-    fn into_trial(
-        self,
-        table: &Table,
-        design: Design<'_>,
-        arms: Arms,
-        covariates: Vec<Covariate>,
-        columns: &[Vec<f64>],
-        mut warnings: Vec<Warning>,
-    ) -> Result<Assembled, Invalid> {
-        let propensity = propensity::read(
-            table,
-            design.treatment.propensity.as_ref(),
-            &arms,
-            &self.rows,
-            &self.arm,
-            &mut warnings,
-        )?;
-        warnings.extend(self.warnings.into_iter().chain(self.left_out.warning()));
-        let values = build_rows(self.rows.len(), columns.len(), |row, out| {
-            out.iter_mut().zip(columns).for_each(|(out, column)| *out = column[row])
-        });
-        let (horizon, is_binary) = (
-            design.outcome.survival.as_ref().map(|survival| survival.horizon),
-            design.outcome.event.is_some(),
-        );
-        let mut trial = Trial {
-            arms: arms.labels,
-            arm: self.arm,
-            outcome: self.outcome,
-            better: design.outcome.better,
-            propensity,
-            all_propensities: None,
-            ceiling: horizon.or(is_binary.then_some(1.0)),
-            covariates,
-            values,
+    fn clusters(&self) -> Result<Option<Clusters>, Invalid> {
+        let column = match &self.grouped {
+            Grouped::No => return Ok(None),
+            Grouped::ByColumn(name) => Some(name.clone()),
+            Grouped::ByCovariates => None,
         };
-        let patients = Patients::of(&trial);
-        warnings.extend(patients.repeats_warning());
-        warnings.extend(leak_warning(&trial, &design.outcome.column, design.seed));
-        if !design.treatment.is_observational() {
-            warnings.extend(imbalance_warnings(&trial, design.seed));
+        Clusters::counted(column, &self.rows, &self.arms).map(Some)
+    }
+
+    fn finish(mut self, covariates: Vec<(Covariate, Vec<f64>)>) -> Result<Assembled, Invalid> {
+        let design = self.design;
+        let clusters = self.clusters()?;
+        let places = self.rows.each_observed(|row| row.place);
+        self.warnings.extend(far_off_warning(
+            &design.outcome.column,
+            &self.rows.each_observed(|row| row.outcome),
+            &places,
+        ));
+        let trial = self.trial(covariates)?;
+        let mut warnings = self.warnings;
+        warnings.append(&mut self.rows.warnings);
+        warnings.extend(self.rows.gaps_warnings(&self.arms));
+
+        let observed = trial.observed();
+        let seen = trial.of_observed();
+        let patients = Patients::of(&seen);
+        if clusters.is_none() {
+            warnings.extend(patients.repeats_warning());
         }
-        if let Some(horizon) = horizon {
-            warnings.extend(few_events(&trial, |i| self.events[i] && trial.outcome[i] < horizon));
-            survival::restrict(&mut trial, &self.events, horizon, design.seed, &mut warnings)?;
-        } else if is_binary {
-            let rarer = f64::from(mean(&trial.outcome) <= 0.5);
-            warnings.extend(few_events(&trial, |i| trial.outcome[i] == rarer));
+        warnings.extend(leak_warning(&seen.adjusted(), &design.outcome.column, design.seed));
+        // Among a few unnamed clusters, their own covariates are bound to differ by arm.
+        if !design.treatment.is_observational()
+            && warnings.iter().all(|warning| warning.code != Code::PossibleClusters)
+        {
+            warnings.extend(imbalance_warnings(&trial.adjusted(), design.seed));
         }
+
+        let mut follow_up = None;
+        if let Some(survival) = &design.outcome.survival {
+            let events = self.rows.each_observed(|row| row.is_event);
+            warnings.extend(few_events(&seen, |i| events[i] && seen.outcome[i] < survival.horizon));
+            let times = FollowUp { times: seen.outcome.clone(), events, horizon: survival.horizon };
+            warnings.extend(times.check(&seen)?);
+            follow_up = Some(times);
+        } else if design.outcome.event.is_some() {
+            let rarer = f64::from(mean(&seen.outcome) <= 0.5);
+            warnings.extend(few_events(&seen, |i| seen.outcome[i] == rarer));
+        }
+        drop(seen);
         Ok(Assembled {
+            recorded: trial.outcome.clone(),
             trial,
-            listed_arms: arms.listed,
-            rows: self.rows,
-            left_out: self.left_out,
+            observed,
+            follow_up,
+            clusters,
+            listed_arms: self.arms.listed,
+            rows: self.rows.each(|row| row.place),
+            left_out: self.rows.left_out,
             fingerprints: vec![patients.fingerprint()],
             patients,
             warnings,
         })
-    }
-}
-
-impl LeftOut {
-    fn warning(&self) -> Option<Warning> {
-        let by_arm = self.missing_outcome.iter().filter(|(_, count)| **count > 0);
-        let mut parts: Vec<String> =
-            by_arm.map(|(arm, count)| format!("{count} in arm {} without an outcome", quoted(arm))).collect();
-        if self.missing_arm > 0 {
-            parts.push(format!("{} without an arm", self.missing_arm));
-        }
-        let message = format!(
-            "Rows were left out: {}. If they differ from the rest, the results may be biased.",
-            parts.join(", ")
-        );
-        (!parts.is_empty()).then(|| Warning::new(Code::RowsLeftOut, message))
     }
 }

@@ -1,9 +1,12 @@
 //! The patients that a fit uses, and how they are split.
 
+use std::borrow::Cow;
+
 use super::arms;
 use super::covariate::Covariate;
 use super::spec::Better;
-use crate::numeric::linalg::{Matrix, Rows};
+use crate::numeric::groups::Groups;
+use crate::numeric::linalg::{Matrix, Rows, beside, build_rows};
 use crate::numeric::stats::{Random, pick, random, shuffled};
 
 /// Censoring weights, propensities and the evaluation are all cross-fitted over the same folds.
@@ -22,11 +25,38 @@ pub struct Trial {
     pub propensity: Vec<f64>,
     /// Each patient's probability of every arm, where it differs between patients and is known.
     pub all_propensities: Option<Matrix>,
+    /// Whether the propensities depend on columns that the rule does not see.
+    pub has_hidden_confounders: bool,
     /// A risk or a restricted mean lies between zero and this.
     pub ceiling: Option<f64>,
     pub covariates: Vec<Covariate>,
     /// A row for each patient: numbers, the indexes of levels, and NaN where missing.
     pub values: Matrix,
+    /// The columns that the estimates allow for, but that the rule does not use.
+    pub adjusters: Columns,
+    /// Each patient's expected outcome, whatever their arm, given the adjusters too.
+    pub prognosis: Option<Vec<f64>>,
+    pub clusters: Option<Vec<u32>>,
+}
+
+/// Covariates, with a row of their values for each patient.
+#[derive(Debug, Clone)]
+pub struct Columns {
+    pub covariates: Vec<Covariate>,
+    pub values: Matrix,
+}
+
+impl Columns {
+    pub fn new(columns: Vec<(Covariate, Vec<f64>)>, patients: usize) -> Self {
+        let values = build_rows(patients, columns.len(), |row, out| {
+            out.iter_mut().zip(&columns).for_each(|(out, (_, column))| *out = column[row])
+        });
+        Self { covariates: columns.into_iter().map(|(covariate, _)| covariate).collect(), values }
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.covariates.iter().any(|covariate| covariate.name == name)
+    }
 }
 
 impl Trial {
@@ -65,10 +95,54 @@ impl Trial {
             better: self.better,
             propensity: pick(&self.propensity, patients),
             all_propensities: self.all_propensities.as_ref().map(|all| all.pick_rows(patients)),
+            has_hidden_confounders: self.has_hidden_confounders,
+            adjusters: Columns {
+                covariates: self.adjusters.covariates.clone(),
+                values: self.adjusters.values.pick_rows(patients),
+            },
+            prognosis: self.prognosis.as_ref().map(|all| pick(all, patients)),
+            clusters: self.clusters.as_ref().map(|all| pick(all, patients)),
             ceiling: self.ceiling,
             covariates: self.covariates.clone(),
             values: self.values.pick_rows(patients),
         }
+    }
+
+    /// The patients of each arm.
+    pub fn members(&self) -> Vec<Vec<usize>> {
+        (0..self.arms.len())
+            .map(|arm| (0..self.patients()).filter(|&i| self.arm[i] == arm).collect())
+            .collect()
+    }
+
+    /// The patients who have an outcome.
+    pub fn observed(&self) -> Vec<usize> {
+        (0..self.patients()).filter(|&i| !self.outcome[i].is_nan()).collect()
+    }
+
+    pub fn of_observed(&self) -> Cow<'_, Self> {
+        let observed = self.observed();
+        if observed.len() == self.patients() {
+            Cow::Borrowed(self)
+        } else {
+            Cow::Owned(self.subset(&observed))
+        }
+    }
+
+    /// With the adjusters among the covariates, for any model that is not served.
+    pub fn adjusted(&self) -> Cow<'_, Self> {
+        if self.adjusters.covariates.is_empty() {
+            return Cow::Borrowed(self);
+        }
+        let mut trial = self.clone();
+        let adjusters = std::mem::replace(&mut trial.adjusters, Columns::new(Vec::new(), self.patients()));
+        trial.covariates.extend(adjusters.covariates);
+        trial.values = beside(self.patients(), &[trial.values, adjusters.values]);
+        Cow::Owned(trial)
+    }
+
+    pub fn groups(&self) -> Option<Groups> {
+        self.clusters.as_ref().map(|clusters| Groups::new(clusters.iter().copied()))
     }
 
     /// About `most` patients or fewer, at random. A small arm keeps all of its own.
@@ -95,23 +169,51 @@ impl Trial {
         self.folds(CROSS_FITTING_FOLDS, &mut random(seed, "evaluation folds"))
     }
 
-    /// Random folds, stratified by arm.
+    /// Random folds, stratified by arm, that keep clusters whole. With too few of those, there are fewer.
     pub fn folds(&self, count: usize, random: &mut Random) -> Vec<Fold> {
-        let mut order = shuffled(self.patients(), random);
-        order.sort_by_key(|&patient| self.arm[patient]);
-        let mut fold_of = vec![0; order.len()];
-        for (position, patient) in order.into_iter().enumerate() {
-            fold_of[patient] = position % count;
+        let mut fold_of = vec![0; self.patients()];
+        match self.groups() {
+            None => fold_of = deal(&self.arm, count, random),
+            Some(groups) => {
+                for (members, fold) in
+                    groups.members.iter().zip(deal(&self.rarest_arms(&groups), count, random))
+                {
+                    members.iter().for_each(|&patient| fold_of[patient] = fold);
+                }
+            }
         }
         let split = |fold: usize| {
             let (held_out, training) = (0..fold_of.len()).partition(|&patient| fold_of[patient] == fold);
             Fold { training, held_out }
         };
-        (0..count).map(split).collect()
+        (0..count).map(split).filter(|fold| !fold.held_out.is_empty()).collect()
+    }
+
+    /// Of each cluster's arms, the one that is in the fewest clusters, and so most needs spreading.
+    fn rarest_arms(&self, groups: &Groups) -> Vec<usize> {
+        let has = |members: &[usize], arm: usize| members.iter().any(|&patient| self.arm[patient] == arm);
+        let mut arms: Vec<usize> = (0..self.arms.len()).collect();
+        arms.sort_by_cached_key(|&arm| groups.members.iter().filter(|members| has(members, arm)).count());
+        groups
+            .members
+            .iter()
+            .map(|members| arms.iter().copied().find(|&arm| has(members, arm)).unwrap_or(0))
+            .collect()
     }
 }
 
 pub struct Fold {
     pub training: Vec<usize>,
     pub held_out: Vec<usize>,
+}
+
+/// A fold for each unit, so that every class is spread evenly.
+fn deal(classes: &[usize], folds: usize, random: &mut Random) -> Vec<usize> {
+    let mut order = shuffled(classes.len(), random);
+    order.sort_by_key(|&unit| classes[unit]);
+    let mut fold_of = vec![0; order.len()];
+    for (position, unit) in order.into_iter().enumerate() {
+        fold_of[unit] = position % folds;
+    }
+    fold_of
 }

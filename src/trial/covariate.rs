@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::checks::screening;
-use super::numbers::numbers;
+use super::numbers::{numbers, readable_numbers};
 use crate::invalid::{Invalid, quoted};
-use crate::numeric::stats::{position_of_max, quantile, sorted};
+use crate::numeric::stats::{pick, position_of_max, quantile, sorted};
 use crate::table::column::{Column, Values};
 use crate::table::names::{find_label, is_no, is_yes};
 use crate::table::profile::few_distinct;
@@ -133,6 +133,14 @@ impl Covariate {
         let labels = column.labels();
         let index: Vec<Option<f64>> = labels.levels.iter().map(|label| self.level(label)).collect();
         Ok(rows.iter().map(|&row| labels.code(row).map_or(Some(self.blank()), |code| index[code])).collect())
+    }
+
+    /// Like [`Self::values_in`], with a gap for whatever is unknown or unreadable.
+    pub fn values_or_gaps(&self, column: &Column, rows: &[usize]) -> Vec<f64> {
+        match self.values_in(column, rows) {
+            Ok(values) => values.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect(),
+            Err(_) => pick(&readable_numbers(column), rows),
+        }
     }
 
     /// Says what became of the blanks among the trial's `values`.

@@ -1,6 +1,6 @@
 //! Columns to arms, outcomes, propensities and encoded covariates; the simulated trials.
 
-mod arms;
+pub mod arms;
 mod assemble;
 mod checks;
 mod cohort;
@@ -9,14 +9,19 @@ pub mod demo;
 pub mod encoding;
 mod events;
 mod fingerprint;
+pub mod groups;
 pub mod linear;
 mod numbers;
 mod outcome;
 pub mod patient;
 mod propensity;
+mod roles;
+mod rows;
 pub mod simulate;
 pub mod spec;
-mod survival;
+mod strata;
+pub mod survival;
 
-pub use assemble::{Assembled, LeftOut, assemble, assemble_like};
+pub use assemble::{Assembled, assemble, assemble_like};
 pub use cohort::{CROSS_FITTING_FOLDS, Fold, Trial};
+pub use rows::LeftOut;

@@ -63,3 +63,14 @@ pub fn numbers(column: &Column, rows: &[usize], field: &str, way_out: &str) -> R
         }
     }
 }
+
+/// Every row's value, with NaN for whatever [`numbers`] would refuse.
+pub fn readable_numbers(column: &Column) -> Vec<f64> {
+    let value = |row: usize| match &column.values {
+        Values::Numbers(numbers) => Some(numbers.values[row]),
+        Values::Text(labels) | Values::Dates(labels) => labels.label(row).and_then(plain_number),
+    };
+    (0..column.rows())
+        .map(|row| value(row).filter(|value| value.abs() <= LARGEST).unwrap_or(f64::NAN))
+        .collect()
+}

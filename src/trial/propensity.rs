@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::arms::{Arms, sizes};
-use super::numbers::numbers;
-use super::spec::Propensity;
+use super::numbers::{numbers, readable_numbers};
+use super::rows::Rows;
+use super::spec::{Propensity, Treatment};
+use super::strata;
 use crate::invalid::{Invalid, listed, quoted};
 use crate::numeric::simd::dot;
 use crate::numeric::stats::mean;
@@ -15,26 +17,47 @@ use crate::warning::{Code, Warning};
 /// One patient with a smaller propensity would outweigh a million.
 const SMALLEST: f64 = 1e-6;
 
+const COLUMN: &str = "treatment.propensity.column";
+
+/// Leaves out the rows that cannot have a propensity, where that is no fault.
+pub fn choose_rows(
+    table: &Table,
+    treatment: &Treatment,
+    arms: &Arms,
+    rows: &mut Rows,
+) -> Result<(), Invalid> {
+    match &treatment.propensity {
+        Some(Propensity::Strata(names)) => strata::assign(table, names, arms, rows)?,
+        Some(Propensity::Column(name)) => {
+            let values = readable_numbers(table.column(name, COLUMN)?);
+            rows.all.retain(|row| row.is_observed() || (SMALLEST..1.0).contains(&values[row.place]));
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
 pub fn read(
     table: &Table,
-    spec: Option<&Propensity>,
+    treatment: &Treatment,
     arms: &Arms,
-    rows: &[usize],
-    arm: &[usize],
+    rows: &Rows,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<f64>, Invalid> {
-    let (propensity, field) = match spec {
+    let arm = &rows.each(|row| row.arm);
+    let (propensity, field) = match &treatment.propensity {
         None | Some(Propensity::Estimate(_)) => {
             return Ok(of_ratio(
                 &sizes(arm, arms.labels.len()).iter().map(|&size| size as f64).collect::<Vec<_>>(),
                 arm,
             ));
         }
+        Some(Propensity::Strata(_)) => return Ok(strata::propensities(rows, arms)),
         Some(Propensity::Allocation(allocation)) => {
             (of_ratio(&ratio(allocation, arms)?, arm), "treatment.propensity.allocation")
         }
         Some(Propensity::Column(name)) => {
-            (of_column(table, name, arms, rows)?, "treatment.propensity.column")
+            (of_column(table, name, arms, &rows.each(|row| row.place))?, COLUMN)
         }
     };
     let doubt = chance_of_one_arm(&propensity, arms, arm).or_else(|| mismatch(&propensity, arms, arm));
@@ -80,13 +103,12 @@ fn ratio(allocation: &BTreeMap<String, f64>, arms: &Arms) -> Result<Vec<f64>, In
 }
 
 fn of_column(table: &Table, name: &str, arms: &Arms, rows: &[usize]) -> Result<Vec<f64>, Invalid> {
-    const FIELD: &str = "treatment.propensity.column";
-    let mut values = numbers(table.column(name, FIELD)?, rows, FIELD, "")?;
+    let mut values = numbers(table.column(name, COLUMN)?, rows, COLUMN, "")?;
     let outside = values.iter().zip(rows).filter(|(value, _)| !(SMALLEST..1.0).contains(*value));
     Invalid::all(outside.take(10).map(|(value, row)| {
         let value = if value.is_nan() { "missing".into() } else { value.to_string() };
         let message = format!("The propensity in row {} of {} is {value}. It must be the probability of the arm received: at least {SMALLEST} and below 1.", row + 1, quoted(name));
-        Invalid::field("invalid_propensity", FIELD, message).at_row(row + 1)
+        Invalid::field("invalid_propensity", COLUMN, message).at_row(row + 1)
     }))?;
     if arms.of_level.contains(&None) {
         // With other arms left out, the probabilities must be conditional on the arms that remain.

@@ -6,6 +6,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::Trial;
+use super::cohort::Columns;
 use super::covariate::{Covariate, CovariateType};
 use super::spec::Better;
 use crate::numeric::linalg::{Matrix, Rows};
@@ -99,6 +100,10 @@ impl Simulation {
             propensity: vec![0.5; n],
             all_propensities: None,
             ceiling: None,
+            has_hidden_confounders: false,
+            adjusters: Columns::new(Vec::new(), n),
+            prognosis: None,
+            clusters: None,
             covariates,
             values,
         }

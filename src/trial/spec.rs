@@ -75,6 +75,13 @@ pub struct Treatment {
 }
 
 impl Treatment {
+    pub fn strata(&self) -> &[String] {
+        match &self.propensity {
+            Some(Propensity::Strata(names)) => names,
+            _ => &[],
+        }
+    }
+
     pub fn is_observational(&self) -> bool {
         matches!(self.propensity, Some(Propensity::Estimate(true)))
     }
@@ -90,6 +97,8 @@ pub enum Propensity {
     Allocation(BTreeMap<String, f64>),
     /// True: estimate them from the covariates, for data that was not randomized.
     Estimate(bool),
+    /// Columns within whose every combination the arms were random, such as a cohort or a site.
+    Strata(Vec<String>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -143,6 +152,8 @@ pub struct Design<'a> {
     pub outcome: &'a Outcome,
     pub covariates: &'a [String],
     pub categorical: &'a [String],
+    pub adjust_for: &'a [String],
+    pub cluster: Option<&'a str>,
     pub seed: u64,
 }
 
@@ -170,6 +181,11 @@ impl<'a> Design<'a> {
         let mut columns = self.roles();
         columns.extend(self.outcome.baseline.iter().map(|name| ("outcome.baseline", name.as_str())));
         columns.extend(self.covariates.iter().map(|name| ("covariates", name.as_str())));
+        columns.extend(self.adjust_for.iter().map(|name| ("adjust_for", name.as_str())));
+        columns.extend(
+            self.treatment.strata().iter().map(|name| ("treatment.propensity.strata", name.as_str())),
+        );
+        columns.extend(self.cluster.map(|name| ("cluster", name)));
         columns.extend(self.categorical.iter().map(|name| ("categorical", name.as_str())));
         columns
     }

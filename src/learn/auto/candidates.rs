@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::features::Features;
 use super::kinds::Kind;
 use super::signal::Signal;
 use super::term::Term;
@@ -32,6 +33,8 @@ pub struct Candidate {
     pub penalty: f64,
     /// The mean loss of the patients, each left out in turn.
     pub loss: f64,
+    /// How many rows of a cluster are worth one independent patient, for this kind.
+    design_effect: f64,
     pub weight: f64,
     fit: LogisticFit,
 }
@@ -39,26 +42,33 @@ pub struct Candidate {
 /// Fits each kind down its penalties, and weighs the candidates.
 pub fn fit(
     kinds: &[Kind],
-    x: &Matrix,
+    patients: &Features,
     signal: &Signal,
     effort: Effort<'_>,
 ) -> Result<Vec<Candidate>, Cancelled> {
+    let (x, groups) = (&patients.x, patients.groups.as_ref());
     let rows = x.nrows() as f64;
     let path = |(index, kind): (usize, &Kind)| {
         let features = kind.features(x, &(0..x.nrows()).collect::<Vec<_>>());
-        let logistic =
-            Logistic { features: &features, labels: &signal.labels, weights: &signal.weights, effort };
+        let logistic = Logistic {
+            features: &features,
+            labels: &signal.labels,
+            weights: &signal.weights,
+            groups,
+            effort,
+        };
+        let design_effect = groups.map_or(1.0, |groups| groups.design_effect(&features, &signal.pulls()));
         let mut path: Vec<Candidate> = Vec::new();
         for multiple in &PENALTIES[..if kind.terms.is_empty() { 1 } else { PENALTIES.len() }] {
             // A weak effect's score is twice the effect over the mean weight, which makes this the Bayesian penalty.
-            let penalty = multiple / 4.0;
+            let penalty = design_effect * multiple / 4.0;
             let fit = logistic.fit(
                 penalty / rows,
                 path.last().map_or(&vec![0.0; features.ncols()], |last| &last.fit.coefficients),
             )?;
             let loss = signal.judge(&fit.left_out_scores);
             let has_turned = path.last().is_some_and(|last| loss > last.loss);
-            path.push(Candidate { kind: index, penalty, loss, weight: 0.0, fit });
+            path.push(Candidate { kind: index, penalty, loss, design_effect, weight: 0.0, fit });
             if has_turned {
                 break;
             }
@@ -74,8 +84,11 @@ pub fn fit(
         .flatten()
         .collect();
     let price = |kind: &Kind| kind.terms.iter().map(|kept| kept.price).sum::<f64>();
+    // The first kind is the constant one.
+    let constant_loss = candidates[0].loss;
     let cost = |candidate: &Candidate| {
-        rows * candidate.loss / signal.dispersion() + FLATTERY * price(&kinds[candidate.kind])
+        rows * (candidate.loss - constant_loss) / (signal.dispersion() * candidate.design_effect)
+            + FLATTERY * price(&kinds[candidate.kind])
     };
     let least = candidates.iter().map(cost).fold(f64::INFINITY, f64::min);
     let odds = |candidate: &Candidate| {
@@ -103,7 +116,8 @@ pub fn refit(
             sample(x.nrows(), MOST_REFITTED_NUMBERS / kind.width(), &mut random(0, "refitted patients"));
         let (features, labels, weights) =
             (kind.features(x, &rows), pick(&signal.labels, &rows), pick(&signal.weights, &rows));
-        let logistic = Logistic { features: &features, labels: &labels, weights: &weights, effort };
+        let logistic =
+            Logistic { features: &features, labels: &labels, weights: &weights, groups: None, effort };
         let mut start: Option<Vec<f64>> = None;
         for candidate in own.iter_mut().filter(|candidate| candidate.weight > 0.0) {
             candidate.fit = logistic.fit(

@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
+use crate::numeric::groups::Groups;
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::stats::{mean, quantile, random, sample, sorted, standard_deviation};
@@ -18,6 +19,7 @@ pub struct Features {
     pub x: Matrix,
     pub placement: Matrix,
     pub columns: Vec<Column>,
+    pub groups: Option<Groups>,
 }
 
 pub struct Column {
@@ -38,12 +40,13 @@ pub struct Column {
 }
 
 impl Features {
-    pub fn new(x: Matrix, encoding: &Encoding, seed: u64) -> Self {
+    pub fn new(x: Matrix, encoding: &Encoding, clusters: Option<&[u32]>, seed: u64) -> Self {
         let some = |most: usize| sample(x.nrows(), most, &mut random(seed, "features"));
         let sampled = some(2000);
         let column = |j: usize| Column::new(encoding.features[j].covariate, &x.column(j).to_vec(), &sampled);
         Self {
             columns: (0..x.ncols()).into_par_iter().map(column).collect(),
+            groups: clusters.map(|clusters| Groups::new(clusters.iter().copied())),
             placement: x.pick_rows(&some(PLACEMENT_ROWS)),
             x,
         }

@@ -5,6 +5,7 @@
 
 mod candidates;
 mod features;
+pub mod hazard;
 mod kinds;
 pub mod nuisance;
 mod outliers;
@@ -28,7 +29,7 @@ use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 use outliers::Capper;
 use pair_fit::PairFit;
-use search::SEARCHED_PATIENTS;
+pub use search::SEARCHED_PATIENTS;
 
 const STEPS_PER_PAIR: usize = 5;
 

@@ -9,10 +9,14 @@ use super::signal::Signal;
 use crate::learn::control::Control;
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::{Matrix, Rows};
+use crate::numeric::stats::standard_deviation;
 use crate::numeric::stats::{mean, minus, pick, range};
 use crate::rule::chances::Chances;
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
+
+/// The log odds of a term that counts as found.
+const LIKELY: f64 = 0.5;
 
 /// The expected outcome of new patients under each arm: a shared part, and each arm's own.
 pub fn outcomes(
@@ -26,20 +30,20 @@ pub fn outcomes(
     let (x, mut new) = (encoding.encode(&trial.values), encoding.encode(patients));
     // One wild prediction, as for a mistyped covariate, would swamp every mean that it enters.
     new.columns_mut().into_iter().zip(x.columns()).for_each(|(new, seen)| keep_within(new, seen));
-    let fit = |x: Matrix, target: Vec<f64>| {
-        let features = Features::new(x, &encoding, seed);
+    let fit = |members: &[usize], target: Vec<f64>| {
+        let clusters = trial.clusters.as_ref().map(|all| pick(all, members));
+        let features = Features::new(x.pick_rows(members), &encoding, clusters.as_deref(), seed);
         let mut search =
             Search::new(&features, vec![1.0; target.len()], Care::Quick, control.effort(TOLERANCE));
         search.fit(target)?;
         Ok((search.scorer().scores(&new), search.left_out()))
     };
-    let members: Vec<Vec<usize>> = (0..trial.arms.len())
-        .map(|arm| (0..trial.patients()).filter(|&i| trial.arm[i] == arm).collect())
-        .collect();
+    let members = trial.members();
     let capper = Capper::new(&trial);
     let outcome = capper.around_median(&trial.outcome);
     let means: Vec<f64> = members.iter().map(|members| mean(&pick(&outcome, members))).collect();
-    let (shared, left_out) = fit(x.clone(), minus(&outcome, &pick(&means, &trial.arm)))?;
+    let (shared, left_out) =
+        fit(&(0..trial.patients()).collect::<Vec<_>>(), minus(&outcome, &pick(&means, &trial.arm)))?;
     let residuals = minus(&trial.outcome, &left_out);
     let mut predicted = Matrix::from_shape_fn((patients.nrows(), trial.arms.len()), |(i, _)| shared[i]);
     for (arm, members) in members.iter().enumerate().filter(|(_, members)| members.len() > 1) {
@@ -47,7 +51,7 @@ pub fn outcomes(
         let capped = capper.around_median(&residuals);
         // Capping may shape the fit, but must not move the arm's mean.
         let shift = mean(&residuals) - mean(&capped);
-        let (own, _) = fit(x.pick_rows(members), capped)?;
+        let (own, _) = fit(members, capped)?;
         predicted.column_mut(arm).iter_mut().zip(own).for_each(|(sum, own)| *sum += own + shift);
     }
     keep_within(&mut predicted, &trial.outcome);
@@ -59,20 +63,52 @@ fn keep_within<'a>(values: impl IntoIterator<Item = &'a mut f64>, seen: impl Int
     values.into_iter().for_each(|value| *value = value.max(low).min(high));
 }
 
-/// Each patient's chance of each arm: kernel logistic regression of one arm against the rest.
 pub fn arm_chances(training: &Trial, seed: u64, control: &Control) -> Result<Chances, Cancelled> {
+    chances(training, |trial| trial.arm.clone(), training.arms.len(), seed, control)
+}
+
+/// Each patient's chance of each of `count` classes: kernel logistic regression of one against the rest.
+pub fn chances(
+    training: &Trial,
+    classes: impl Fn(&Trial) -> Vec<usize>,
+    count: usize,
+    seed: u64,
+    control: &Control,
+) -> Result<Chances, Cancelled> {
     let trial = training.sample(SEARCHED_PATIENTS, seed);
+    let classes = classes(&trial);
     let (encoding, effort) = (Encoding::learn(&trial, true), control.effort(TOLERANCE));
-    let features = Features::new(encoding.encode(&trial.values), &encoding, seed);
-    let log_odds = |arm: usize| {
-        let labels: Vec<f64> = trial.arm.iter().map(|own| if *own == arm { 1.0 } else { -1.0 }).collect();
+    let features = Features::new(encoding.encode(&trial.values), &encoding, trial.clusters.as_deref(), seed);
+    let log_odds = |class: usize| {
+        let labels: Vec<f64> = classes.iter().map(|own| if *own == class { 1.0 } else { -1.0 }).collect();
         let mut search = Search::new(&features, vec![1.0; labels.len()], Care::Quick, effort);
         search.fit_with_steps(labels.clone())?;
         let kinds = plain_kinds(&features, search.terms().to_vec());
-        let fitted = candidates::fit(&kinds, &features.x, &Signal::unweighted(labels), effort)?;
+        let fitted = candidates::fit(&kinds, &features, &Signal::unweighted(labels), effort)?;
         Ok(candidates::average(&kinds, &fitted, encoding.features.len()).0)
     };
-    let log_odds =
-        (usize::from(trial.arms.len() == 2)..trial.arms.len()).map(log_odds).collect::<Result<_, _>>()?;
-    Ok(Chances { encoding, log_odds, shares: trial.arm_shares() })
+    let log_odds = (usize::from(count == 2)..count).map(log_odds).collect::<Result<_, _>>()?;
+    let share =
+        |class: usize| classes.iter().filter(|own| **own == class).count() as f64 / classes.len() as f64;
+    Ok(Chances { encoding, log_odds, shares: (0..count).map(share).collect() })
+}
+
+/// The covariates that predict the target, if any do.
+pub fn predictors(
+    trial: &Trial,
+    target: &[f64],
+    seed: u64,
+    control: &Control,
+) -> Result<Vec<usize>, Cancelled> {
+    if standard_deviation(target) == 0.0 {
+        return Ok(Vec::new());
+    }
+    let sampled = trial.sampled_patients(SEARCHED_PATIENTS, seed);
+    let trial = trial.subset(&sampled);
+    let encoding = Encoding::learn(&trial, true);
+    let features = Features::new(encoding.encode(&trial.values), &encoding, trial.clusters.as_deref(), seed);
+    let mut search = Search::new(&features, vec![1.0; sampled.len()], Care::Quick, control.effort(TOLERANCE));
+    search.fit(pick(target, &sampled))?;
+    let likely = search.terms().iter().filter(|kept| kept.log_odds > LIKELY);
+    Ok(encoding.covariates_of(likely.flat_map(|kept| kept.term.form.features.iter().copied())))
 }

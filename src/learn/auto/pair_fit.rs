@@ -13,6 +13,7 @@ use crate::learn::pair::Pair;
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::Rows;
 use crate::numeric::simd::dot;
+use crate::numeric::stats::pick;
 use crate::numeric::stats::{mean, random, sample, standard_deviation};
 use crate::rule::scorer::Scorer;
 use crate::trial::encoding::Encoding;
@@ -41,11 +42,12 @@ impl PairFit {
     ) -> Result<Self, Cancelled> {
         let effort = control.effort(TOLERANCE);
         let searched = sample(pair.arm.len(), SEARCHED_PATIENTS, &mut random(seed, "searched patients"));
-        let features = Features::new(pair.x.pick_rows(&searched), encoding, seed);
+        let clusters = pair.clusters.as_ref().map(|all| pick(all, &searched));
+        let features = Features::new(pair.x.pick_rows(&searched), encoding, clusters.as_deref(), seed);
         let patients = Patients { x: &pair.x, arm: pair.centred_arm(), searched, features, control };
 
         let Residuals { plain, capped, sure_terms } =
-            patients.residuals(&standardized(&pair.reward), capper)?;
+            patients.residuals(&standardized(&pair.adjusted_reward), capper)?;
         let has_tails = dot(&capped, &capped) < (1.0 - NOTABLE_TAILS) * dot(&plain, &plain);
         let residuals = if has_tails { patients.restored(&plain, &capped, &sure_terms)? } else { plain };
 
@@ -55,7 +57,7 @@ impl PairFit {
         control.step();
 
         let signal = Signal::new(&patients.pick(&residuals), &patients.pick(&patients.arm));
-        let mut candidates = candidates::fit(&kinds, &patients.features.x, &signal, effort)?;
+        let mut candidates = candidates::fit(&kinds, &patients.features, &signal, effort)?;
         if patients.searched.len() < residuals.len() {
             candidates::refit(
                 &kinds,

@@ -9,7 +9,7 @@ use crate::learn::control::Control;
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::{add_scaled, dot};
-use crate::numeric::stats::{minus, pick, sorted};
+use crate::numeric::stats::{minus, pick, products, sorted};
 
 /// A rough search's term this sure is a hint for later ones.
 const HINT_LOG_ODDS: f64 = 3.0;
@@ -37,10 +37,6 @@ pub struct Residuals {
     pub sure_terms: Vec<Form>,
 }
 
-fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
-    a.iter().zip(b).map(|(a, b)| a * b).collect()
-}
-
 impl Patients<'_> {
     /// The searched patients' values.
     pub fn pick(&self, all: &[f64]) -> Vec<f64> {
@@ -63,7 +59,7 @@ impl Patients<'_> {
         if self.searched.len() == multiplier.len() {
             return search.left_out();
         }
-        let mut all = times(&search.scorer().scores(self.x), multiplier);
+        let mut all = products(&search.scorer().scores(self.x), multiplier);
         for (&patient, value) in self.searched.iter().zip(search.left_out()) {
             all[patient] = value;
         }
@@ -112,7 +108,7 @@ impl Patients<'_> {
         let tails = minus(plain, capped);
         let target = without_the_very_largest(self.pick(&tails));
         let effects_of =
-            |search: Search<'_>| times(&search.scorer_with(Kept::belief).scores(self.x), &self.arm);
+            |search: Search<'_>| products(&search.scorer_with(Kept::belief).scores(self.x), &self.arm);
 
         let one_sided = one_sidedness(&target);
         let mut known = self.effect_search(Care::Quick, &[]);
@@ -124,7 +120,7 @@ impl Patients<'_> {
         new.fit_with_steps(minus(&target, &self.pick(&effects)))?;
         add_scaled(&mut effects, 1.0, &effects_of(new));
 
-        let contrasts = times(&tails, &self.arm);
+        let contrasts = products(&tails, &self.arm);
         let total: f64 = contrasts.iter().sum();
         let share = one_sided.max(1.0 - CLEAR_SQUARE * dot(&contrasts, &contrasts) / (total * total));
         let missed = (share * total - dot(&effects, &self.arm)) / dot(&self.arm, &self.arm);

@@ -1,7 +1,8 @@
 //! Learning a kernel: terms are added, reshaped and dropped while the marginal likelihood pays for them.
 //!
 //! The model is target = multiplier × f(x) + noise. The multiplier is 1 for a main effect, and the
-//! centred arm for a treatment effect.
+//! centred arm for a treatment effect. Where rows are clustered, their noise is correlated, and the
+//! regression sees them with that correlation taken out.
 
 use std::sync::Arc;
 
@@ -15,7 +16,7 @@ use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::linalg::{Rows, transposed_times};
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::solvers::evidence::{Block, Posterior, Regression};
-use crate::numeric::stats::logistic;
+use crate::numeric::stats::{logistic, minus, products};
 use crate::rule::scorer::Scorer;
 
 /// The kernel is learned and chosen on at most this many patients of a pair of arms; the rule is fitted to all.
@@ -33,6 +34,8 @@ const BEYOND_DOUBT: f64 = 60.0;
 const CHANCE_DISPERSION: f64 = 0.25;
 /// Steps that fall no further short of the smooth terms than this may yet beat them, with some of both.
 const CLOSE_RIVAL: f64 = 4.0;
+/// Rows as correlated as this are copies of one another.
+const COPIES: f64 = 0.98;
 const RESHAPE_PRICE: f64 = 0.3;
 /// A term may fall this far short of its price and still be kept, as a doubtful one.
 const DOUBT: f64 = 1.0;
@@ -66,7 +69,10 @@ impl Kept {
 pub struct Search<'a> {
     features: &'a Features,
     multiplier: Vec<f64>,
-    squares: Vec<f64>,
+    /// The weights that give the best constant f from a target.
+    to_constant: Vec<f64>,
+    /// Of the noise within a cluster.
+    correlation: f64,
     care: Care,
     effort: Effort<'a>,
     target: Vec<f64>,
@@ -85,31 +91,56 @@ fn surplus((kept, block): &Weighed) -> f64 {
 
 impl<'a> Search<'a> {
     pub fn new(features: &'a Features, multiplier: Vec<f64>, care: Care, effort: Effort<'a>) -> Self {
-        let total = dot(&multiplier, &multiplier);
-        let (squares, regression) = (
-            multiplier.iter().map(|value| value * value / total).collect(),
-            Regression::new(multiplier.len()),
-        );
         Self {
             features,
+            regression: Regression::new(multiplier.len()),
             multiplier,
-            squares,
+            to_constant: Vec::new(),
+            correlation: 0.0,
             care,
             effort,
             target: Vec::new(),
             intercept: 0.0,
-            regression,
             kept: Vec::new(),
             hints: Vec::new(),
         }
     }
 
+    fn decorrelated(&self, mut values: Vec<f64>, power: f64) -> Vec<f64> {
+        if let Some(groups) = &self.features.groups {
+            groups.decorrelate(&mut values, 1, self.correlation, power);
+        }
+        values
+    }
+
+    /// The first target settles how much a cluster's rows share.
+    fn start(&mut self, target: &[f64]) {
+        if let Some(groups) = &self.features.groups {
+            let mut noise = target.to_vec();
+            add_scaled(
+                &mut noise,
+                -dot(target, &self.multiplier) / dot(&self.multiplier, &self.multiplier),
+                &self.multiplier,
+            );
+            self.correlation = groups.correlation(&noise).min(COPIES);
+            if self.correlation == COPIES {
+                self.regression.distinct_rows = groups.members.len() as f64;
+            }
+        }
+        let weights = self.decorrelated(self.multiplier.clone(), 2.0);
+        let total = dot(&weights, &self.multiplier);
+        self.to_constant = weights.into_iter().map(|weight| weight / total).collect();
+    }
+
     /// Turns to a new target, starting from the terms of the one before.
     pub fn aim(&mut self, target: Vec<f64>) -> Result<(), Cancelled> {
-        self.intercept = dot(&target, &self.multiplier) / dot(&self.multiplier, &self.multiplier);
+        if self.target.is_empty() {
+            self.start(&target);
+        }
+        self.intercept = dot(&target, &self.to_constant);
         let mut centred = target.clone();
         add_scaled(&mut centred, -self.intercept, &self.multiplier);
-        self.regression.retarget(centred);
+        self.regression.retarget(self.decorrelated(centred, 1.0));
         self.target = target;
         self.review(false)
     }
@@ -124,15 +155,8 @@ impl<'a> Search<'a> {
         let mut has_grown = false;
         for &stage in stages {
             for _ in 0..if stage == Stage::Dense { 1 } else { MOST_ROUNDS } {
-                let residuals = self.regression.posterior().residuals();
-                let screen = Screen::new(
-                    self.features,
-                    residuals
-                        .iter()
-                        .zip(&self.multiplier)
-                        .map(|(residual, factor)| residual * factor)
-                        .collect(),
-                );
+                let residuals = self.decorrelated(self.regression.posterior().residuals(), -1.0);
+                let screen = Screen::new(self.features, products(&residuals, &self.multiplier));
                 let proposer = Proposer::new(
                     self.features,
                     self.kept.iter().map(|kept| &kept.term.form).collect(),
@@ -193,9 +217,12 @@ impl<'a> Search<'a> {
     fn weigh(&self, posterior: &Posterior<'_>, form: Form, price: f64) -> Weighed {
         let term = Term::new(form, self.features);
         let mut columns = term.columns(&self.features.x);
-        let means = transposed_times(&columns, &self.squares);
+        let means = transposed_times(&columns, &products(&self.multiplier, &self.to_constant));
         for (row, factor) in columns.flat_mut().chunks_exact_mut(means.len()).zip(&self.multiplier) {
             row.iter_mut().zip(&means).for_each(|(value, mean)| *value = (*value - mean) * factor);
+        }
+        if let Some(groups) = &self.features.groups {
+            groups.decorrelate(columns.flat_mut(), means.len(), self.correlation, 1.0);
         }
         (Kept { term: Arc::new(term), means, price, amplitude: 0.0, log_odds: 0.0 }, posterior.weigh(columns))
     }
@@ -259,7 +286,9 @@ impl<'a> Search<'a> {
             block.gain /= (self.regression.posterior().dispersion(&block) - CHANCE_DISPERSION).max(1.0);
         }
         if block.gain > kept.price - DOUBT {
-            self.kept.push(Kept { amplitude: block.amplitude, log_odds: block.gain - kept.price, ..kept });
+            // The regression's own noise is only that within a cluster.
+            let amplitude = block.amplitude * (1.0 - self.correlation);
+            self.kept.push(Kept { amplitude, log_odds: block.gain - kept.price, ..kept });
             self.regression.push(block);
         }
     }
@@ -277,13 +306,15 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Each patient's multiplier × f(x), from a fit to all the other patients.
+    /// Each patient's multiplier × f(x), from a fit without them or their cluster.
     pub fn left_out(&self) -> Vec<f64> {
         let posterior = self.regression.posterior();
+        if let Some(groups) = &self.features.groups {
+            return minus(&self.target, &self.decorrelated(posterior.residuals_without(groups), -1.0));
+        }
         let (residuals, leverages) = (posterior.residuals(), posterior.leverages());
-        (0..residuals.len())
-            .map(|i| self.target[i] - residuals[i] / (1.0 - leverages[i] - self.squares[i]).max(0.02))
-            .collect()
+        let leverage = |i: usize| leverages[i] + self.multiplier[i] * self.to_constant[i];
+        (0..residuals.len()).map(|i| self.target[i] - residuals[i] / (1.0 - leverage(i)).max(0.02)).collect()
     }
 
     /// f, for new patients.

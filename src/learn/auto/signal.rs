@@ -33,6 +33,14 @@ impl Signal {
         Self { weights: vec![1.0; labels.len()], labels, is_calibrated: true }
     }
 
+    /// How much each patient draws a constant score their way.
+    pub fn pulls(&self) -> Vec<f64> {
+        let signed: Vec<f64> =
+            self.labels.iter().zip(&self.weights).map(|(label, weight)| label * weight).collect();
+        let centre = mean(&signed);
+        signed.into_iter().map(|pull| pull - centre).collect()
+    }
+
     /// The total loss is a log-likelihood once it is divided by this.
     pub fn dispersion(&self) -> f64 {
         (dot(&self.weights, &self.weights) / self.weights.len() as f64).max(1.0)

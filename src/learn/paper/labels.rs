@@ -14,6 +14,8 @@ pub struct Labelled {
 /// What is taken from a reward, and its scale, as learned from training patients.
 pub struct Labeller {
     baseline: Linear,
+    /// OWL weighs by the rewards themselves.
+    is_adjusted: bool,
     pub scale: f64,
     /// Smaller residuals are rounding errors, whose signs would be noise.
     negligible: f64,
@@ -29,21 +31,23 @@ impl Labeller {
             Method::Owl => constant(0.0),
             _ => Linear::least_squares(
                 &pair.x,
-                &pair.reward,
+                &pair.adjusted_reward,
                 &pair.propensity.iter().map(|p| p.recip()).collect::<Vec<_>>(),
             ),
         };
         let spread = standard_deviation(&pair.reward);
         Self {
             baseline,
+            is_adjusted: grid.method != Method::Owl,
             scale: if grid.standardize && spread > 0.0 { spread } else { 1.0 },
             negligible: 1e-10 * spread,
         }
     }
 
     pub fn label(&self, pair: &Pair) -> Labelled {
+        let rewards = if self.is_adjusted { &pair.adjusted_reward } else { &pair.reward };
         let label = |(i, baseline): (usize, f64)| {
-            let residual = pair.reward[i] - baseline;
+            let residual = rewards[i] - baseline;
             let size = if residual.abs() > self.negligible { residual.abs() / self.scale } else { 0.0 };
             (pair.arm[i] * residual.signum(), size / pair.propensity[i])
         };

@@ -88,8 +88,11 @@ impl Solver<'_> {
                 (out[1 + j], out[1 + width + j]) = (pair.arm[i] * value, *value);
             }
         });
+        // A regression allows only for the confounders that are in it.
+        let weight = |propensity: &f64| if pair.has_hidden_confounders { propensity.recip() } else { 1.0 };
+        let rewards: Vec<f64> = pair.adjusted_reward.iter().map(|reward| reward / scale).collect();
         let mut lasso =
-            Lasso::new(&design, &pair.reward.iter().map(|reward| reward / scale).collect::<Vec<_>>());
+            Lasso::new(&design, &rewards, &pair.propensity.iter().map(weight).collect::<Vec<_>>());
         let solve = |&lambda: &f64| {
             let (iterations, stop) = lasso.descend(lambda, self.effort)?;
             self.control.step();

@@ -7,6 +7,7 @@
 
 use ndarray::s;
 
+use crate::numeric::groups::Groups;
 use crate::numeric::linalg::{Cholesky, Matrix, Rows, beside, gram, multiply, times, transposed_times};
 use crate::numeric::simd::{add_scaled, dot};
 
@@ -26,6 +27,8 @@ pub struct Block {
 }
 
 pub struct Regression {
+    /// How many of the rows are not copies of others.
+    pub distinct_rows: f64,
     target: Vec<f64>,
     blocks: Vec<Matrix>,
     amplitudes: Vec<f64>,
@@ -52,6 +55,7 @@ impl Block {
 impl Regression {
     pub fn new(rows: usize) -> Self {
         Self {
+            distinct_rows: rows as f64,
             target: vec![0.0; rows],
             blocks: Vec::new(),
             amplitudes: Vec::new(),
@@ -99,13 +103,13 @@ impl Regression {
         Block { columns, own, cross, amplitude: self.amplitudes.remove(0), gain: 0.0 }
     }
 
+    fn precisions(&self) -> Vec<f64> {
+        let blocks = self.blocks.iter().zip(&self.amplitudes);
+        blocks.flat_map(|(block, amplitude)| vec![amplitude.recip(); block.ncols()]).collect()
+    }
+
     pub fn posterior(&self) -> Posterior<'_> {
-        let precisions: Vec<f64> = self
-            .blocks
-            .iter()
-            .zip(&self.amplitudes)
-            .flat_map(|(block, amplitude)| vec![amplitude.recip(); block.ncols()])
-            .collect();
+        let precisions = self.precisions();
         let factor = Cholesky::regularized(&self.gram, |i| precisions[i]);
         let (whitened, total) = (factor.whitened(&self.projections), dot(&self.target, &self.target));
         let unexplained = (total - dot(&whitened, &whitened)).max(1e-12 * total).max(f64::MIN_POSITIVE);
@@ -145,7 +149,7 @@ impl Posterior<'_> {
             factor.map_or(f64::NEG_INFINITY, |factor| {
                 let whitened = factor.whitened(&projections);
                 let left = (1.0 - dot(&whitened, &whitened) / self.unexplained).max(1e-12);
-                -0.5 * ((rows - 1.0) * left.ln()
+                -0.5 * ((self.regression.distinct_rows - 1.0) * left.ln()
                     + factor.log_determinant()
                     + own.nrows() as f64 * amplitude.ln())
             })
@@ -185,7 +189,7 @@ impl Posterior<'_> {
             .zip(amplitudes)
             .map(|(block, amplitude)| block.ncols() as f64 * amplitude.ln())
             .sum();
-        -0.5 * ((target.len() as f64 - 1.0) * left.ln() + self.factor.log_determinant() + priors)
+        -0.5 * ((self.regression.distinct_rows - 1.0) * left.ln() + self.factor.log_determinant() + priors)
     }
 
     /// All the blocks' coefficients, in order.
@@ -200,6 +204,22 @@ impl Posterior<'_> {
             add_scaled(&mut residuals, -1.0, &times(block, &coefficients[first..]));
             first += block.ncols();
         }
+        residuals
+    }
+
+    /// Each row's residual from a fit without its group.
+    pub fn residuals_without(&self, groups: &Groups) -> Vec<f64> {
+        let regression = self.regression;
+        let mut residuals = self.residuals();
+        let mut hessian = regression.gram.clone();
+        hessian
+            .diag_mut()
+            .iter_mut()
+            .zip(regression.precisions())
+            .for_each(|(entry, precision)| *entry += precision);
+        let x = beside(residuals.len(), &regression.blocks);
+        let moves = groups.left_out_moves(&x, &hessian, &vec![1.0; residuals.len()], &residuals);
+        add_scaled(&mut residuals, 1.0, &moves);
         residuals
     }
 

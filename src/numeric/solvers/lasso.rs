@@ -7,7 +7,6 @@ use super::regression::centred;
 use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::linalg::{Matrix, Rows, transposed_times, weighted_gram};
 use crate::numeric::simd::{add_scaled, dot};
-use crate::numeric::stats::{mean, standard_deviation};
 
 const MOST_SWEEPS: u64 = 20_000;
 
@@ -21,12 +20,15 @@ pub struct Lasso {
 }
 
 impl Lasso {
-    pub fn new(x: &Matrix, y: &[f64]) -> Self {
-        let (n, y_mean) = (y.len() as f64, mean(y));
-        let weights = vec![n.recip(); y.len()];
+    /// The rows' `weights` are relative.
+    pub fn new(x: &Matrix, y: &[f64], weights: &[f64]) -> Self {
+        let total: f64 = weights.iter().sum();
+        let weights: Vec<f64> = weights.iter().map(|weight| weight / total).collect();
         let (x, _) = centred(x, &weights);
-        let correlations = transposed_times(&x, &y.iter().map(|y| (y - y_mean) / n).collect::<Vec<_>>());
-        let variance = standard_deviation(y).powi(2) * (n - 1.0) / n;
+        let y_mean = dot(y, &weights);
+        let weighted: Vec<f64> = y.iter().zip(&weights).map(|(y, weight)| (y - y_mean) * weight).collect();
+        let correlations = transposed_times(&x, &weighted);
+        let variance = weighted.iter().zip(y).map(|(weighted, y)| weighted * (y - y_mean)).sum();
         Self {
             gram: weighted_gram(&x, &weights),
             gradient: correlations.clone(),

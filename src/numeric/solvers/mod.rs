@@ -1,5 +1,6 @@
 //! What minimizes a penalized loss.
 
+pub mod cox;
 pub mod evidence;
 mod hinge;
 pub mod irco;

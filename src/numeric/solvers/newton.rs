@@ -3,6 +3,7 @@
 
 use super::problem::Stop;
 use crate::numeric::effort::{Cancelled, Effort};
+use crate::numeric::groups::Groups;
 use crate::numeric::linalg::{Cholesky, Matrix, times, transposed_times, weighted_gram};
 use crate::numeric::loss::Loss;
 use crate::numeric::simd::{add_scaled, dot};
@@ -14,6 +15,8 @@ pub struct Logistic<'a> {
     pub features: &'a Matrix,
     pub labels: &'a [f64],
     pub weights: &'a [f64],
+    /// Rows that are left out together.
+    pub groups: Option<&'a Groups>,
     pub effort: Effort<'a>,
 }
 
@@ -66,7 +69,8 @@ impl Logistic<'_> {
                 .iter_mut()
                 .enumerate()
                 .for_each(|(j, entry)| *entry += ridge(j) * current.coefficients[j]);
-            let hessian = Cholesky::regularized(&weighted_gram(self.features, &curvatures), ridge);
+            let mut products = weighted_gram(self.features, &curvatures);
+            let hessian = Cholesky::regularized(&products, ridge);
             let direction = hessian.solve(&gradient);
             let is_close =
                 dot(&gradient, &direction) <= self.effort.tolerance.powi(2) * current.objective.max(1.0);
@@ -83,11 +87,19 @@ impl Logistic<'_> {
             };
             current = next.unwrap_or(current);
             if let Some(stop) = stop {
-                let reach = hessian.quadratic_forms(self.features);
-                let left_out = |i: usize| {
-                    current.scores[i] + pulls[i] * reach[i] / (1.0 - curvatures[i] * reach[i]).max(0.05)
+                let mut left_out_scores = match self.groups {
+                    Some(groups) => {
+                        products.diag_mut().indexed_iter_mut().for_each(|(j, entry)| *entry += ridge(j));
+                        groups.left_out_moves(self.features, &products, &curvatures, &pulls)
+                    }
+                    None => {
+                        let reach = hessian.quadratic_forms(self.features);
+                        (0..reach.len())
+                            .map(|i| pulls[i] * reach[i] / (1.0 - curvatures[i] * reach[i]).max(0.05))
+                            .collect()
+                    }
                 };
-                let left_out_scores = (0..reach.len()).map(left_out).collect();
+                add_scaled(&mut left_out_scores, 1.0, &current.scores);
                 return Ok(LogisticFit {
                     coefficients: current.coefficients,
                     left_out_scores,

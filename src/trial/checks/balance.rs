@@ -1,6 +1,7 @@
 //! Whether arms that are said to be random are so: no covariate may predict them.
 
 use crate::invalid::quoted;
+use crate::numeric::groups::Groups;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::dot;
 use crate::numeric::stats::{mean, normal_quantile, sorted, standard_deviation};
@@ -50,18 +51,22 @@ fn probes(trial: &Trial, covariate: usize) -> Vec<(Vec<f64>, bool)> {
 struct Surprise {
     values: Vec<f64>,
     variance: f64,
+    clusters: Option<Groups>,
 }
 
 impl Surprise {
     fn new(trial: &Trial, arm: usize) -> Self {
         let surprise = |i: usize| f64::from(trial.arm[i] == arm) / trial.propensity[i] - 1.0;
         let values: Vec<f64> = (0..trial.patients()).map(surprise).collect();
-        Self { variance: standard_deviation(&values).powi(2), values }
+        Self { variance: standard_deviation(&values).powi(2), values, clusters: trial.groups() }
     }
 
     /// In standard errors. The larger of two variances keeps a rare level or a small arm from standing out.
     fn along(&self, probe: &[f64]) -> f64 {
-        let terms: Vec<f64> = probe.iter().zip(&self.values).map(|(a, b)| a * b).collect();
+        let mut terms: Vec<f64> = probe.iter().zip(&self.values).map(|(a, b)| a * b).collect();
+        if let Some(clusters) = &self.clusters {
+            terms = clusters.sums(&terms);
+        }
         let variance = dot(&terms, &terms).max(self.variance * dot(probe, probe));
         terms.iter().sum::<f64>().abs() / variance.sqrt().max(1e-100)
     }
@@ -69,7 +74,7 @@ impl Surprise {
     /// The normal score of the chi-square for all the probes at once, by Wilson and Hilferty's cube root.
     fn along_all(&self, probes: &[Vec<f64>]) -> f64 {
         let (patients, count) = (self.values.len(), probes.len());
-        if count < 2 || count > MOST_JOINT.min(patients / 5) {
+        if self.clusters.is_some() || count < 2 || count > MOST_JOINT.min(patients / 5) {
             return 0.0;
         }
         let residuals = least_squares_residuals(
@@ -117,7 +122,7 @@ pub fn imbalance_warnings(trial: &Trial, seed: u64) -> Vec<Warning> {
 
 fn warning(name: &str, finding: String) -> Warning {
     let message = format!(
-        "The arms are taken as random, but {finding} them better than chance allows, so the results may be biased. If it was measured after treatment, remove it. If it guided the choice of arm, set treatment.propensity."
+        "The arms are taken as random, but {finding} them better than chance allows, so the results may be biased. If it was measured after treatment, remove it. If the allocation differed with it, put it in treatment.propensity.strata; if it guided the choice of arm, set treatment.propensity.estimate."
     );
     Warning::field(Code::UnbalancedCovariate, name, message)
 }

@@ -1,0 +1,25 @@
+//! What is reported of the weights that make up for lost outcomes.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::trial::Trial;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Weighting {
+    /// The columns on which it was found to depend, in some arm. With none, it depends on the arm alone.
+    pub covariates: Vec<String>,
+    /// The patients whose weight was cut to its bound.
+    pub n_bounded: usize,
+}
+
+impl Weighting {
+    pub fn depends_on(&mut self, covariates: &[usize], trial: &Trial) {
+        for name in covariates.iter().map(|&covariate| &trial.covariates[covariate].name) {
+            if !self.covariates.contains(name) {
+                self.covariates.push(name.clone());
+            }
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! Rows that belong together: as the request says, or as the data show.
+
+pub mod candidates;
+mod episodes;
+mod evidence;
+pub mod settle;
