@@ -1,9 +1,8 @@
-"""Several arms, events, survival and confounding: 2,000 patients with 20 covariates, and a known truth."""
+"""Several arms, events, survival and confounding; and clusters, dropout and censoring. Each truth is known."""
 
-import argparse
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,9 +10,11 @@ import pandas as pd
 from numpy.random import Generator
 from scipy.special import expit
 
-from service import Array, Json, Service, fit_request, print_table, running
+import conduct
+import truths
+from service import Array, Json, Service, each, fit_request, print_table, run_parts
 
-PATIENTS, COVARIATES, HORIZON = 2000, 20, 2.0
+COVARIATES, HORIZON = 20, 2.0
 NAMES = [f"x{j + 1}" for j in range(COVARIATES)]
 
 
@@ -64,10 +65,12 @@ class Design:
     observe: Callable[[Generator, Array, Array], Json]
     changes: Json
     confounded: bool = False
+    patients: int = 2000
 
 
 HIGHER = {"column": "outcome", "better": "higher"}
 DESIGNS = [
+    Design("Two arms", two_means, observe_mean, {}),
     Design("Three arms", three_means, observe_mean, {}),
     Design("Binary", risks, observe_event, {"outcome": {"column": "outcome", "event": 1, "better": "lower"}}),
     Design(
@@ -84,15 +87,17 @@ DESIGNS = [
 
 
 def trial(service: Service, design: Design, personal: bool, seed: int) -> list[float]:
-    """The gain share, whether the interval covers, whether a gain is claimed, and two errors of the value."""
+    """The gain share, whether the interval covers and a gain is claimed, two errors of the value, and its width."""
     random = np.random.default_rng([seed, personal])
-    x, test = (random.normal(size=(n, COVARIATES)) for n in (PATIENTS, 3000))
+    x, test = (random.normal(size=(n, COVARIATES)) for n in (design.patients, 3000))
     truth, population = design.truth(test, personal), design.truth(random.normal(size=(200_000, 5)), personal)
-    arm = random.integers(truth.shape[1], size=PATIENTS)
+    arm = random.integers(truth.shape[1], size=design.patients)
     if design.confounded:
-        arm = (random.random(PATIENTS) < expit(0.8 * x[:, 2] + 0.6 * np.sin(2 * x[:, 3]) + 0.4 * x[:, 0])).astype(int)
+        arm = (
+            random.random(design.patients) < expit(0.8 * x[:, 2] + 0.6 * np.sin(2 * x[:, 3]) + 0.4 * x[:, 0])
+        ).astype(int)
     patients = pd.DataFrame(x, columns=NAMES)
-    observed = design.observe(random, three_means(x, personal)[np.arange(PATIENTS), arm], arm.astype(float))
+    observed = design.observe(random, three_means(x, personal)[np.arange(design.patients), arm], arm.astype(float))
     model = service.fit(
         fit_request(service.upload(patients.assign(arm=arm, **observed)), patients, evaluate=True, **design.changes)
     )
@@ -107,42 +112,63 @@ def trial(service: Service, design: Design, personal: bool, seed: int) -> list[f
         evaluation["verdict"] == "personalization_helps",
         evaluation["value"]["estimate"] - value,
         evaluation["self_normalized_value"] - value,
+        evaluation["value"]["upper"] - evaluation["value"]["lower"],
     ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=50, help="of each truth")
-    seeds = range(parser.parse_args().trials)
+def kinds(service: Service, seeds: range) -> None:
     rows = []
-    with running() as service, ThreadPoolExecutor(3) as pool:
-        for design in DESIGNS:
-            real, null = (
-                np.mean(list(pool.map(partial(trial, service, design, personal), seeds)), axis=0)
-                for personal in (True, False)
-            )
-            errors = [f"{(real[k] + null[k]) / 2:+.3f}" for k in (3, 4)]
-            rows.append(
-                [
-                    design.name,
-                    f"{real[0]:.3f}",
-                    f"{real[2]:.0%}",
-                    f"{null[2]:.0%}",
-                    f"{(real[1] + null[1]) / 2:.0%}",
-                    *errors,
-                ]
-            )
-    header = [
-        "Design",
-        "Gain share",
-        "True claims",
-        "False claims",
-        "Coverage",
-        "Bias of `value`",
-        "Bias of `self_normalized_value`",
+    for design in DESIGNS:
+        real, null = (
+            np.mean(each(partial(trial, service, design, personal), seeds), axis=0) for personal in (True, False)
+        )
+        both = (real + null) / 2
+        shares = [f"{share:.0%}" for share in (real[2], null[2], both[1])]
+        rows.append([design.name, f"{real[0]:.3f}", *shares, f"{both[3]:+.3f}", f"{both[4]:+.3f}"])
+    header = ["Design", "Gain share", "True claims", "False claims", "Coverage"]
+    print_table([*header, "Bias of `value`", "Bias of `self_normalized_value`"], rows)
+
+
+def clean(service: Service, seeds: range) -> None:
+    """What the checks and allowances cost where none is needed. To compare two builds, set OWLRX_BINARY."""
+    rows = []
+    for design in (design for design in DESIGNS if design.name in ("Two arms", "Binary", "Survival")):
+        start = time.perf_counter()
+        means = np.mean(each(partial(trial, service, replace(design, patients=800), True), seeds), axis=0)
+        seconds = (time.perf_counter() - start) / len(seeds)
+        rows.append([design.name, f"{means[0]:.3f}", f"{means[5]:.4f}", f"{seconds:.2f}"])
+    print_table(["800 patients", "Gain share", "Width of `value`", "Seconds a trial"], rows)
+
+
+def measures(result: truths.Result, means: list[float]) -> list[float]:
+    """Whether a gain is claimed, the arms' and the value's intervals cover, and arm 1 is named best."""
+    evaluation = result.model["evaluation"]
+    value = means[0] + np.mean(result.effect * [int(answer["treatment"]) for answer in result.answers])
+    covers = [truths.covers(evaluation["arms"][arm], mean) for arm, mean in zip("01", means, strict=True)]
+    return [
+        evaluation["verdict"] == "personalization_helps",
+        float(np.mean(covers)),
+        truths.covers(evaluation["value"], float(value)),
+        evaluation["best_single_arm"] == "1",
     ]
-    print_table(header, rows)
+
+
+def conducts(service: Service, seeds: range) -> None:
+    sick_leave = conduct.sick_leave_means()
+    cases: list[tuple[str, truths.Truth, Json, list[float]]] = [
+        ("Visits, with `cluster`", conduct.visits, {"cluster": "patient"}, [0, 0]),
+        ("Visits, without", conduct.visits, {}, [0, 0]),
+        ("Clinics", conduct.clinics, {"cluster": "clinic"}, [0, 0]),
+        ("Dropout", conduct.dropout, {}, [0, 0.2]),
+        ("Sick leave early", conduct.sick_leave_early(1), {}, sick_leave),
+        ("The same, with independent censoring", conduct.sick_leave_early(0), {}, sick_leave),
+    ]
+    rows = []
+    for name, truth, changes, means in cases:
+        results = each(partial(truths.run, service, truth, **changes), seeds)
+        rows.append([name, *(f"{share:.1%}" for share in np.mean([measures(r, means) for r in results], axis=0))])
+    print_table(["Truth", "False claims", "Arms' intervals cover", "`value` covers", "Arm 1 is named best"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, [kinds, conducts, clean], trials=100)

@@ -1,6 +1,5 @@
 """How often verdicts, intervals and recommendations are wrong, and whether they say so."""
 
-import argparse
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,7 @@ import numpy as np
 
 import truths
 from scenarios import EXAMPLES, NO_HETEROGENEITY, OWN, Scenario
-from service import Service, each, fit_request, print_table, running
+from service import Service, each, fit_request, print_table, run_parts
 from traps import TRAPS
 from truths import Result, Truth
 
@@ -52,7 +51,7 @@ def answers(service: Service, seeds: range, chosen: list[Truth]) -> None:
 
 
 def awkward(service: Service, seeds: range) -> None:
-    chosen = [truths.surgery, truths.cost, truths.stay, truths.unknown_marker, truths.adherence]
+    chosen: list[Truth] = [truths.surgery, truths.cost, truths.stay, truths.unknown_marker, truths.adherence]
     answers(service, seeds, chosen)
 
 
@@ -62,9 +61,7 @@ def traps(service: Service, seeds: range) -> None:
 
 def intervals(service: Service, seeds: range) -> None:
     def covered(estimates: list[dict[str, float]], true_values: list[float]) -> float:
-        return float(
-            np.mean([e["lower"] <= true <= e["upper"] for e, true in zip(estimates, true_values, strict=True)])
-        )
+        return float(np.mean([truths.covers(e, true) for e, true in zip(estimates, true_values, strict=True)]))
 
     def coverage(result: Result, means: list[float]) -> list[float]:
         evaluation = result.model["evaluation"]
@@ -98,19 +95,5 @@ def outliers(service: Service, seeds: range) -> None:
     print_table(["With outliers", "Gain share"], rows)
 
 
-PARTS = {part.__name__: part for part in (verdicts, awkward, traps, intervals, clean, outliers)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--trials", type=int, default=200, help="of each truth")
-    parser.add_argument("--first-seed", type=int, default=0)
-    options = parser.parse_args()
-    with running() as service:
-        for part in options.parts:
-            PARTS[part](service, range(options.first_seed, options.first_seed + options.trials))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, [verdicts, awkward, traps, intervals, clean, outliers], trials=100)

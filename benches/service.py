@@ -1,5 +1,6 @@
 """Starts owlrx on a throwaway database, and talks to it over HTTP."""
 
+import argparse
 import os
 import secrets
 import subprocess
@@ -102,3 +103,16 @@ def print_table(header: list[str], rows: list[list[str]]) -> None:
     for cells in [header, ["---"] * len(header), *rows]:
         print(f"| {' | '.join(cells)} |")
     print(flush=True)
+
+
+def run_parts(description: str | None, parts: list[Callable[[Service, range], None]], trials: int) -> None:
+    """The command line of a benchmark whose parts each simulate trials and print a table."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--parts", nargs="+", choices=named, default=list(named))
+    parser.add_argument("--trials", type=int, default=trials, help="of each truth")
+    parser.add_argument("--first-seed", type=int, default=0)
+    options = parser.parse_args()
+    with running() as service:
+        for part in options.parts:
+            named[part](service, range(options.first_seed, options.first_seed + options.trials))

@@ -32,6 +32,10 @@ def censored(death: Array, censoring: Array) -> Json:
     return {"outcome": np.minimum(death, censoring), "status": (death <= censoring).astype(int)}
 
 
+def covers(estimate: Json, truth: float) -> bool:
+    return bool(estimate["lower"] <= truth <= estimate["upper"])
+
+
 def patients(random: Generator, n: int) -> pd.DataFrame:
     return pd.DataFrame(random.normal(size=(n, len(NAMES))), columns=NAMES)
 
@@ -69,7 +73,7 @@ class Result:
 
     def covered(self) -> float:
         pairs = zip(self.answers, self.true_benefits(), strict=True)
-        return float(np.mean([not (b := a["benefit"]) or b["lower"] <= true <= b["upper"] for a, true in pairs]))
+        return float(np.mean([not a["benefit"] or covers(a["benefit"], true) for a, true in pairs]))
 
     def doubted(self) -> list[bool]:
         """A rule that gives one arm, or is unproven, is a finding and not a doubt about the trial."""

@@ -73,6 +73,7 @@ codes! {
     UnseenLevel, Analyst, "Rows with a level that the training data never had were left out";
 
     ConstantRule, Clinician, "The rule gives everyone in the trial the same arm";
+    DeathAsNoEvent, Clinician, "A label that means death counts as being spared a harmful event";
     FarOffValue, Clinician, "One value stands far from the rest of its column. Recommendations have it for the outcome, and for a covariate that the rule uses";
     FewEvents, Clinician, "There are too few events for a reliable rule";
     HeavyCensoring, Clinician, "Few patients of an arm, or of some kind, were still followed at the horizon";
@@ -91,7 +92,7 @@ codes! {
     PossibleClusters, Clinician, "A column's groups each got one arm, and `cluster` is not set";
     PropensityMismatch, Clinician, "The given propensities do not fit the arms that patients got";
     RepeatedPatients, Clinician, "Rows repeat a patient, and `cluster` is not set";
-    SeveralNonEvents, Clinician, "Several labels count as no event or as censoring; it gives their counts by arm. Recommendations have it unless the event is a success";
+    SeveralNonEvents, Clinician, "Several labels count as no event or as censoring; it gives their counts by arm. Recommendations have it for survival";
     SuspectCode, Clinician, "A far-off value such as −999 may stand for \"missing\"";
     SuspectStatus, Clinician, "`event` looks like the code for censoring, as 1 is in ADaM's `CNSR`";
     TrainingData, Clinician, "The patients that a rule is tuned or evaluated on include some that it was fitted to";

@@ -8,6 +8,7 @@ use crate::learn::auto::nuisance::arm_chances;
 use crate::learn::control::Control;
 use crate::model::Model;
 use crate::numeric::effort::Cancelled;
+use crate::rule::chances::{Chances, Void};
 use crate::trial::CROSS_FITTING_FOLDS;
 use crate::trial::spec::Propensity;
 use crate::warning::Code;
@@ -32,7 +33,8 @@ impl Plan {
         control.enter("fitting");
         let mut fitted = self.learner.fit(trial, seed, control)?;
         if self.arms_depend_on_covariates() {
-            fitted.rule.arm_chances = Some(arm_chances(trial, seed, control)?);
+            fitted.rule.arm_chances =
+                Some(Chances { voids: Void::among_arms(trial), ..arm_chances(trial, seed, control)? });
         }
         let mut out_of_fold = None;
         if self.request.evaluate {

@@ -134,6 +134,11 @@ fn check_chances(chances: &Chances, arms: usize, covariates: &[Covariate]) -> Re
         FIELD,
         "a feature does not fit its covariate",
     )?;
+    require(
+        chances.voids.iter().all(|void| void.covariate < covariates.len()),
+        FIELD,
+        "a void names an unknown covariate",
+    )?;
     chances.log_odds.iter().try_for_each(|scorer| check_scorer(scorer, features.len(), FIELD))
 }
 

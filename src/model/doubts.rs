@@ -7,12 +7,13 @@ use crate::invalid::{listed, quoted};
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::stats::position_of_max;
 use crate::rule::plausible::CASES;
-use crate::rule::{Cases, best_arm};
-use crate::trial::spec::Better;
+use crate::rule::{Cases, best_arm, preference};
 use crate::warning::{Audience, Code, Warning};
 
 /// An unknown value matters if this many of the patient's plausible cases get another arm than most do.
 const FEWEST_DISSENTING: usize = CASES / 10;
+/// Fewer are enough if they have this share as much to lose as the others have to gain.
+const HIGH_STAKES: f64 = 0.2;
 
 impl Model {
     /// The doubts about the trial that whoever acts must see.
@@ -22,7 +23,6 @@ impl Model {
 
     fn bears_on_every_answer(&self, warning: &Warning) -> bool {
         let summary = &self.summary;
-        let outcome = &summary.request.outcome;
         let field = warning.field.as_ref();
         match warning.code {
             // These two are judged for each patient.
@@ -34,8 +34,8 @@ impl Model {
             {
                 summary.selected.covariates.iter().any(|name| Some(name) == field)
             }
-            // Where the event is a success, every other label already counts against an arm.
-            Code::SeveralNonEvents => outcome.survival.is_some() || outcome.better == Better::Lower,
+            // The grades of a response below its threshold are no reason for doubt.
+            Code::SeveralNonEvents => summary.request.outcome.survival.is_some(),
             _ => warning.code.audience() == Audience::Clinician,
         }
     }
@@ -65,6 +65,36 @@ impl Model {
             quoted(&self.rule.arms[ranking[best]]),
         );
         Some(Warning::new(Code::NoEvidence, message))
+    }
+
+    /// The arms that patients like this one, or like most of their plausible cases, almost never got.
+    pub(super) fn rare_arms(&self, values: &[f64]) -> Vec<usize> {
+        let Some(chances) = &self.rule.arm_chances else { return Vec::new() };
+        let mut rare = chances.rare(values);
+        if let Some(plausible) = &self.rule.plausible
+            && values.iter().any(|value| value.is_nan())
+        {
+            let cases = plausible.cases(values);
+            let votes: Vec<usize> = (0..CASES).flat_map(|case| chances.rare(cases.at(case))).collect();
+            let is_mostly_rare = |arm: &usize| 2 * votes.iter().filter(|vote| *vote == arm).count() >= CASES;
+            rare.extend((0..self.rule.arms.len()).filter(is_mostly_rare));
+        }
+        rare
+    }
+
+    /// Says of a gap that the rule takes as a sign that it was not imputed after all.
+    pub(super) fn explain_telling_gaps(&self, warnings: &mut [Warning]) {
+        for name in self.rule.telling_gaps.iter().map(|&covariate| &self.summary.covariates[covariate].name) {
+            for warning in warnings
+                .iter_mut()
+                .filter(|warning| warning.code == Code::Imputed && warning.field.as_ref() == Some(name))
+            {
+                warning.message = format!(
+                    "{} is unknown. The answer is that for the trial's patients who lacked it, who differed from the rest: it may not hold if it is unknown for another reason.",
+                    quoted(name)
+                );
+            }
+        }
     }
 
     /// If the recommended arm or the next is among the `rare` ones.
@@ -114,7 +144,15 @@ impl Model {
         };
         let arms = decide(&cases.scores);
         let count = |arm: usize| arms.iter().filter(|other| **other == arm).count();
-        if allowed.iter().any(|&arm| CASES - count(arm) < FEWEST_DISSENTING) {
+        let usual = position_of_max((0..self.rule.arms.len()).map(|arm| count(arm) as f64));
+        let is_at_stake = |&other: &usize| {
+            let preferences = (0..CASES).map(|case| preference(cases.scores.at(case), usual, other));
+            let loss: f64 = preferences.clone().map(|each| (-each).max(0.0)).sum();
+            loss > HIGH_STAKES * preferences.map(|each| each.max(0.0)).sum::<f64>()
+        };
+        if CASES - count(usual) < FEWEST_DISSENTING
+            && !allowed.iter().filter(|&&arm| arm != usual && count(arm) > 0).any(is_at_stake)
+        {
             return Vec::new();
         }
         // How many cases change their arm when they trade this one value with another case.

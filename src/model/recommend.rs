@@ -87,11 +87,12 @@ impl Model {
             return Err(Invalid::field("invalid_covariate", "covariates", message));
         }
         let ranking = ranking(&scores, self.allowed_arms(exclude)?);
-        let rare_arms = rule.arm_chances.as_ref().map_or_else(Vec::new, |chances| chances.rare(&values));
+        let rare_arms = self.rare_arms(&values);
         let no_overlap = self.no_overlap_warning(&ranking, &rare_arms);
         let benefit =
             if no_overlap.is_some() { None } else { self.benefit(&scores, cases.as_ref(), &ranking) };
 
+        self.explain_telling_gaps(&mut warnings);
         if let Some(cases) = &cases {
             warnings.extend(self.missing_decides_warnings(cases, &ranking));
         }

@@ -4,11 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use super::scorer::Scorer;
 use crate::numeric::linalg::{Matrix, Rows, build_rows};
-use crate::numeric::stats::logistic;
+use crate::numeric::stats::{logistic, range};
+use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 
 /// A class is all but absent where its chance is below this part of its overall share.
 const RARE: f64 = 0.1;
+/// An absence is no chance where this many of the class would be expected.
+const FEWEST_EXPECTED: f64 = 8.0;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -18,6 +21,56 @@ pub struct Chances {
     pub log_odds: Vec<Scorer>,
     /// Each class's share of all the patients.
     pub shares: Vec<f64>,
+    pub voids: Vec<Void>,
+}
+
+/// Values of one covariate that many patients had, but none of one class. A smooth model would blur them.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Void {
+    pub class: usize,
+    pub covariate: usize,
+    /// Null where there is no end.
+    pub from: Option<f64>,
+    pub to: Option<f64>,
+}
+
+impl Void {
+    fn holds(&self, value: f64) -> bool {
+        self.from.is_none_or(|from| value >= from) && self.to.is_none_or(|to| value <= to) && !value.is_nan()
+    }
+
+    /// The levels, and the ends of each range, in which an arm is absent.
+    pub fn among_arms(trial: &Trial) -> Vec<Self> {
+        let mut voids = Vec::new();
+        for (class, members) in trial.members().into_iter().enumerate() {
+            let share = members.len() as f64 / trial.patients() as f64;
+            for (covariate, column) in trial.values.columns().into_iter().enumerate() {
+                let own = || members.iter().map(|&patient| column[patient]);
+                let spans: Vec<(Option<f64>, Option<f64>)> = match &trial.covariates[covariate].levels {
+                    Some(levels) => (0..levels.len())
+                        .map(|level| level as f64)
+                        .filter(|level| own().all(|value| value != *level))
+                        .map(|level| (Some(level), Some(level)))
+                        .collect(),
+                    None => {
+                        let [least, most] = range(own());
+                        if least > most {
+                            Vec::new()
+                        } else {
+                            vec![(None, Some(least.next_down())), (Some(most.next_up()), None)]
+                        }
+                    }
+                };
+                let candidates = spans.into_iter().map(|(from, to)| Self { class, covariate, from, to });
+                voids.extend(candidates.filter(|void| {
+                    share * column.iter().filter(|value| void.holds(**value)).count() as f64
+                        >= FEWEST_EXPECTED
+                }));
+            }
+        }
+        voids
+    }
 }
 
 impl Chances {
@@ -45,6 +98,11 @@ impl Chances {
     /// The classes that patients like this one were almost never in.
     pub fn rare(&self, values: &[f64]) -> Vec<usize> {
         let chances = self.of_patient(values);
-        (0..chances.len()).filter(|&class| chances[class] < RARE * self.shares[class]).collect()
+        let is_void = |class: usize| {
+            self.voids.iter().any(|void| void.class == class && void.holds(values[void.covariate]))
+        };
+        (0..chances.len())
+            .filter(|&class| chances[class] < RARE * self.shares[class] || is_void(class))
+            .collect()
     }
 }

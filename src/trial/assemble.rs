@@ -91,7 +91,9 @@ pub fn assemble_like(
     let mut read = Vec::new();
     for (covariate, column) in covariates.iter().zip(columns) {
         let observed = covariate.values_in(column, &draft.rows.each_observed(|row| row.place))?;
-        let values = draft.with_dropouts(covariate, column, observed.into_iter().flatten().collect());
+        let observed: Vec<f64> = observed.into_iter().flatten().collect();
+        draft.warnings.extend(covariate.gaps_warning(&observed));
+        let values = draft.with_dropouts(covariate, column, observed);
         read.push((covariate.clone(), values));
     }
     draft.finish(read)

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::checks::screening;
 use super::numbers::{numbers, readable_numbers};
-use crate::invalid::{Invalid, quoted};
+use crate::invalid::{Invalid, listed, quoted};
 use crate::numeric::stats::{pick, position_of_max, quantile, sorted};
 use crate::table::column::{Column, Values};
 use crate::table::names::{find_label, is_no, is_yes};
@@ -150,17 +150,17 @@ impl Covariate {
         {
             return Some(blank_as_no(
                 &self.name,
-                &levels[1],
+                &levels[1..],
                 values.iter().filter(|value| **value == 0.0).count(),
             ));
         }
+        let missing = values.iter().filter(|value| value.is_nan()).count();
         let message = format!(
-            "{} is missing for {} of {} patients, and was imputed.",
+            "{} is missing for {missing} of {} patients, and was imputed.",
             quoted(&self.name),
-            self.missing,
             values.len()
         );
-        (self.missing > 0).then(|| Warning::field(Code::CovariateImputed, &self.name, message))
+        (missing > 0).then(|| Warning::field(Code::CovariateImputed, &self.name, message))
     }
 
     pub fn setting(&self, value: f64) -> Setting {
@@ -188,11 +188,11 @@ impl Covariate {
     }
 }
 
-pub fn blank_as_no(name: &str, label: &str, blanks: usize) -> Warning {
+pub fn blank_as_no(name: &str, labels: &[String], blanks: usize) -> Warning {
     let message = format!(
-        "{} holds only {} and blanks, so its {blanks} blanks were read as \"no\". If some mean \"unknown\", write the noes out.",
+        "{} holds only blanks and [{}], so its {blanks} blanks were read as \"no\". If some mean \"unknown\", write the noes out.",
         quoted(name),
-        quoted(label)
+        listed(labels)
     );
     Warning::field(Code::BlankAsNo, name, message)
 }

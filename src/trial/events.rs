@@ -49,7 +49,8 @@ impl<'a> EventColumn<'a> {
                 None => unknown.push(&label.0),
             }
         }
-        if !unknown.is_empty() && (!is_another_dataset || !is_event.contains(&true)) {
+        let may_lack_some = is_another_dataset && (is_event.is_empty() || is_event.contains(&true));
+        if !unknown.is_empty() && !may_lack_some {
             let message = format!(
                 "{} never holds {}. Its labels are {}.",
                 quoted(name),
@@ -67,18 +68,22 @@ impl<'a> EventColumn<'a> {
         levels.filter(|(_, is_event)| **is_event == are_events).map(|(level, _)| level.as_str()).collect()
     }
 
+    /// If every label is an event, only a blank can say that there was none.
+    fn is_flag(&self) -> bool {
+        !self.is_event.contains(&false)
+    }
+
     /// 1 for the event, 0 for another label or a flag's blank, and NaN where it is missing.
     pub fn indicator(&self, rows: &[usize]) -> Vec<f64> {
-        let blank = if self.labels.levels.len() == 1 { 0.0 } else { f64::NAN };
+        let blank = if self.is_flag() { 0.0 } else { f64::NAN };
         rows.iter()
             .map(|&row| self.labels.code(row).map_or(blank, |code| f64::from(self.is_event[code])))
             .collect()
     }
 
     pub fn flag_warning(&self, rows: &[usize]) -> Option<Warning> {
-        let [label] = &self.labels.levels[..] else { return None };
         let blanks = rows.iter().filter(|&&row| self.labels.code(row).is_none()).count();
-        (blanks > 0).then(|| blank_as_no(self.name, label, blanks))
+        (self.is_flag() && blanks > 0).then(|| blank_as_no(self.name, &self.labels.levels, blanks))
     }
 
     /// `taken_as` says what the other labels count as.

@@ -1,10 +1,10 @@
 //! Each row's outcome: a number, an event, or a time with its status.
 
 use super::arms::Arms;
-use super::checks::status::{means_censored, reversal_warning};
+use super::checks::status::{death_warning, means_censored, reversal_warning};
 use super::events::EventColumn;
 use super::numbers::numbers;
-use super::spec::{Events, Outcome, Survival};
+use super::spec::{Better, Events, Outcome, Survival};
 use crate::invalid::{Invalid, quoted};
 use crate::table::Table;
 use crate::warning::Warning;
@@ -31,7 +31,7 @@ impl Source<'_> {
     pub fn outcomes(&self, spec: &Outcome) -> Result<Outcomes, Invalid> {
         match (&spec.baseline, &spec.event, &spec.survival) {
             (baseline, None, None) => self.changes(&spec.column, baseline.as_deref()),
-            (None, Some(event), None) => self.events(&spec.column, event),
+            (None, Some(event), None) => self.events(&spec.column, event, spec.better),
             (None, None, Some(survival)) => self.times(&spec.column, survival),
             _ => {
                 let message = "Give only one of outcome.baseline, outcome.event and outcome.survival.";
@@ -55,10 +55,13 @@ impl Source<'_> {
         Ok(Outcomes { values, events: vec![false; self.rows.len()], warnings: Vec::new() })
     }
 
-    fn events(&self, name: &str, event: &Events) -> Result<Outcomes, Invalid> {
+    fn events(&self, name: &str, event: &Events, better: Better) -> Result<Outcomes, Invalid> {
         let column = self.table.column(name, "outcome.column")?;
         let column = EventColumn::new(column, "outcome.event", event, self.is_another_dataset)?;
         let mut warnings = Vec::from_iter(column.flag_warning(self.rows));
+        if better == Better::Lower {
+            warnings.extend(death_warning(name, &column.labels(false)));
+        }
         warnings.extend(column.other_labels_warning("no event", self.rows, self.arm, self.arms));
         Ok(Outcomes { values: column.indicator(self.rows), events: vec![false; self.rows.len()], warnings })
     }

@@ -23,6 +23,8 @@ impl Patient {
     pub fn read(record: &Record<'_>, covariates: &[Covariate]) -> Result<Self, Invalid> {
         let (fields, extra) = match_keys(record, covariates)?;
         let mut patient = Self { values: Vec::with_capacity(covariates.len()), warnings: Vec::new() };
+        let has_no_values =
+            fields.iter().flatten().zip(covariates).all(|(field, covariate)| is_blank(field, covariate));
         let (mut absent, mut unreadable) = (Vec::new(), Vec::new());
         for (covariate, field) in covariates.iter().zip(fields) {
             match field.map(|field| value_of(field, covariate)) {
@@ -35,10 +37,7 @@ impl Patient {
             }
         }
         Invalid::all(absent.into_iter().chain(unreadable))?;
-        let is_blank = |(value, covariate): (&f64, &Covariate)| value.is_nan() || *value == covariate.blank();
-        if patient.values.iter().zip(covariates).all(is_blank)
-            && !covariates.iter().all(|covariate| covariate.flag)
-        {
+        if has_no_values && !covariates.iter().all(|covariate| covariate.flag) {
             return Err(Invalid::field(
                 "no_values",
                 "covariates",
@@ -81,32 +80,39 @@ fn missing_key(covariate: &Covariate, extra: &[&str]) -> Invalid {
     let slip = nearest(&covariate.name, &extra[..extra.len().min(100)])
         .map(|key| format!(" Did you mean it by {}?", quoted(key)));
     let message = format!(
-        "{} is missing. Send its value, or null if it is unknown.{}",
+        "{} is missing. Send its value, or null {}.{}",
         quoted(&covariate.name),
+        if covariate.flag { "for \"no\"" } else { "if it is unknown" },
         slip.unwrap_or_default()
     );
     Invalid::field("missing_covariate", &covariate.name, message)
 }
 
+fn is_blank(field: &Field<'_>, covariate: &Covariate) -> bool {
+    match field {
+        Field::Null => true,
+        Field::Text(text) => {
+            is_missing(trimmed(text))
+                && !covariate.levels.iter().flatten().any(|level| level == trimmed(text))
+        }
+        _ => false,
+    }
+}
+
 fn value_of(field: &Field<'_>, covariate: &Covariate) -> Result<f64, Invalid> {
     let name = &covariate.name;
     let text = match (field, &covariate.levels) {
-        (Field::Null, _) => return Ok(covariate.blank()),
+        _ if is_blank(field, covariate) => return Ok(covariate.blank()),
         (Field::Number(number), None) if number.abs() <= LARGEST => return Ok(*number),
         (Field::Bool(value), None)
             if covariate.binary && (covariate.min, covariate.max) == (Some(0.0), Some(1.0)) =>
         {
             return Ok(f64::from(*value));
         }
-        (Field::Text(text), levels)
-            if is_missing(trimmed(text)) && !levels.iter().flatten().any(|level| level == trimmed(text)) =>
-        {
-            return Ok(covariate.blank());
-        }
         (Field::Text(text), _) => trimmed(text).to_string(),
         (Field::Number(number), _) => number.to_string(),
         (Field::Bool(value), _) => value.to_string(),
-        (Field::List(_) | Field::Nested, _) => {
+        (Field::Null | Field::List(_) | Field::Nested, _) => {
             return Err(Invalid::field(
                 "invalid_covariate",
                 name,

@@ -134,7 +134,7 @@ impl Rows {
             let described =
                 |(share, arm): (&f64, &String)| format!("{:.0}% of arm {}", 100.0 * share, quoted(arm));
             let message = format!(
-                "Many outcomes are missing: {}. If patients left because of how they were doing, beyond what their covariates show, the results are biased.",
+                "Many outcomes are missing: {}. If patients left because of how they were doing, beyond what their covariates show, the results are biased. If a blank means that nothing happened, write that out.",
                 shares.iter().zip(&arms.labels).map(described).collect::<Vec<_>>().join(", ")
             );
             warnings.push(Warning::field(Code::ManyMissingOutcomes, "outcome.column", message));

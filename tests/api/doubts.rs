@@ -235,3 +235,67 @@ fn small_arms_and_rare_events_get_intervals_that_cover() {
         assert!(missed <= 4, "{missed} of 60");
     }
 }
+
+#[test]
+fn labels_and_codes_are_taken_for_what_they_say() {
+    let app = TestApp::start();
+    let dataset = app.upload(trial("x1,x2,x3,arm,time,cause,graft,ended,coded", 400, |i, draws| {
+        let ([x1, x2, x3, noise], kind) = ([(); 4].map(|()| draws.normal()), i / 2 % 4);
+        let labels = [
+            ["Death", "MI", "", ""],
+            ["Dead", "Graft lost", "Alive", "Alive"],
+            ["Dead", "Completed", "Withdrew consent", "Lost to follow-up"],
+        ];
+        let coded = [888.0, 999.0].get(i % 40).copied().unwrap_or(20.0 + 4.0 * noise);
+        format!(
+            "{x1},{x2},{x3},{},{},{},{coded}",
+            i % 2,
+            10.0 * draws.unit(),
+            labels.map(|labels| labels[kind]).join(",")
+        )
+    }));
+    let doubts = |outcome: Value| {
+        let model = app.fit(&request(&dataset, json!({"outcome": outcome})));
+        assert_eq!(model["n_used"], 400);
+        let answer = app.recommend(&model, &patient());
+        warning_codes(&answer)
+            .into_iter()
+            .filter(|code| !["constant_rule", "heavy_tails"].contains(code))
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let until = |status: &str, event: Value| json!({"column": "time", "better": "higher", "survival": {"status": status, "event": event, "horizon": 5}});
+    assert_eq!(doubts(until("cause", json!(["Death", "MI"]))), "");
+    assert_eq!(doubts(until("graft", json!("Dead"))), "several_non_events");
+    assert_eq!(doubts(until("graft", json!(["Dead", "Graft lost"]))), "");
+    assert_eq!(doubts(until("ended", json!("Dead"))), "");
+    assert_eq!(
+        doubts(json!({"column": "graft", "event": "Graft lost", "better": "lower"})),
+        "death_as_no_event"
+    );
+    assert_eq!(doubts(json!({"column": "coded", "better": "higher"})), "suspect_code");
+}
+
+#[test]
+fn a_small_contraindicated_group_has_no_overlap_even_if_that_is_only_likely() {
+    let app = TestApp::start();
+    let dataset = app.upload(trial("x1,x2,x3,arm,outcome", 800, |i, draws| {
+        let (pregnant, kidney) = (i % 25 == 0, draws.normal());
+        let arm = u8::from(!pregnant && kidney > -1.0 && draws.unit() < 0.5);
+        format!(
+            "{},{kidney},{},{arm},{}",
+            u8::from(pregnant),
+            kidney + 0.1 * draws.normal(),
+            f64::from(arm) + draws.normal()
+        )
+    }));
+    let model = app
+        .fit(&request(&dataset, json!({"treatment": {"column": "arm", "propensity": {"estimate": true}}})));
+    for (covariates, is_unseen) in
+        [(json!([1, 0, 0]), true), (json!([0, null, -1.6]), true), (json!([0, null, 0.5]), false)]
+    {
+        let answer =
+            app.recommend(&model, &json!({"x1": covariates[0], "x2": covariates[1], "x3": covariates[2]}));
+        assert_eq!(warning_codes(&answer).contains(&"no_overlap"), is_unseen, "{covariates}");
+    }
+}

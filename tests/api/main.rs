@@ -4,6 +4,7 @@ mod access;
 mod audit;
 mod auto;
 mod compatibility;
+mod conduct;
 mod datasets;
 mod designs;
 mod doubts;

@@ -96,7 +96,7 @@ function showError(form, general, error) {
     .filter((wrapper) => wrapper instanceof HTMLElement)
     .filter((wrapper) => !wrapper.hidden);
   for (const fault of error instanceof Problem ? error.faults : [{ field: null, message: String(error) }]) {
-    const wrapper = fields.find(
+    const wrapper = fields.findLast(
       ({ dataset }) => fault.field === dataset.name || fault.field?.startsWith(`${dataset.name}.`),
     );
     (wrapper?.querySelector(".error") ?? general).append(`${fault.message}\n`);

@@ -33,6 +33,7 @@ export function fitForm({ id, columns }) {
   const horizon = el("input", { type: "number", step: "any", required: true });
   const assignment = select([
     ["", "At random"],
+    ["strata", "At random, in shares that differ by stratum"],
     ["estimate", "Not at random (observational)"],
   ]);
   const method = select([
@@ -41,7 +42,10 @@ export function fitForm({ id, columns }) {
     ["qlearning", "Lasso Q-learning"],
   ]);
   const [arms, event, covariates, coded] = [new Choices(), new Choices(), new Choices(), new Choices()];
+  const [strata, adjusters] = [new Choices(), new Choices()];
+  const cluster = select([["", "None"], ...names]);
 
+  const strataField = field("treatment.propensity.strata", "Strata", strata.element, "Such as the cohort or the site");
   const armsField = field("treatment.arms", "Arms to compare", arms.element);
   const eventField = field("outcome.event", "Labels that count as the event", event.element);
   /** Each with the kinds of outcome that have it. @type {[HTMLElement, string[]][]} */
@@ -64,10 +68,12 @@ export function fitForm({ id, columns }) {
       treatment: {
         column: treatment.value,
         arms: arms.ticked(),
-        propensity: assignment.value ? { estimate: true } : undefined,
+        propensity: { estimate: { estimate: true }, strata: { strata: strata.ticked() } }[assignment.value],
       },
       outcome: { column: outcome.value, better: better.value, ...details },
       covariates: covariates.ticked(),
+      adjust_for: adjusters.ticked(),
+      cluster: cluster.value || undefined,
       categorical: coded.ticked(),
       learner: { method: method.value },
     };
@@ -83,11 +89,13 @@ export function fitForm({ id, columns }) {
     }
     if (changed === null || changed instanceof HTMLSelectElement) {
       const taken = [treatment.value, outcome.value, kind.value === "time" && status.value];
-      covariates.offer(names.filter((name) => !taken.includes(name)));
+      for (const choices of [covariates, adjusters, strata])
+        choices.offer(names.filter((name) => !taken.includes(name)));
     }
     if (!(changed instanceof Node && coded.element.contains(changed))) {
-      coded.offer(covariates.ticked().filter((name) => numeric.includes(name)));
+      coded.offer([...covariates.ticked(), ...adjusters.ticked()].filter((name) => numeric.includes(name)));
     }
+    strataField.hidden = assignment.value !== "strata";
     armsField.hidden = !treatment.value;
     eventField.dataset.name = kind.value === "time" ? "outcome.survival.event" : "outcome.event";
     for (const [wrapper, kinds] of conditional) {
@@ -104,7 +112,9 @@ export function fitForm({ id, columns }) {
       { className: "fields" },
       field("treatment.column", "Treatment", treatment, "The column with each patient's arm"),
       field("treatment.propensity", "Arms were given", assignment),
+      field("cluster", "Cluster", cluster, "Rows that belong together: a clinic, or a patient's visits"),
     ),
+    strataField,
     armsField,
     el(
       "div",
@@ -120,7 +130,8 @@ export function fitForm({ id, columns }) {
       {},
       el("summary", {}, "More options"),
       field("learner", "Method", method),
-      field("categorical", "Ticked covariates whose numbers are codes for categories", coded.element),
+      field("adjust_for", "Also adjust for", adjusters.element, "Known before treatment, but not for the rule to use."),
+      field("categorical", "Ticked columns whose numbers are codes for categories", coded.element),
     ),
   );
   element.addEventListener("change", ({ target }) => update(target));

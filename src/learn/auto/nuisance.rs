@@ -90,7 +90,7 @@ pub fn chances(
     let log_odds = (usize::from(count == 2)..count).map(log_odds).collect::<Result<_, _>>()?;
     let share =
         |class: usize| classes.iter().filter(|own| **own == class).count() as f64 / classes.len() as f64;
-    Ok(Chances { encoding, log_odds, shares: (0..count).map(share).collect() })
+    Ok(Chances { encoding, log_odds, shares: (0..count).map(share).collect(), voids: Vec::new() })
 }
 
 /// The covariates that predict the target, if any do.

@@ -16,8 +16,8 @@ const EXACT: f64 = 1e-3;
 /// A baseline can leave little, but a second covariate then cannot remove nearly all the rest.
 const NEARLY_EXACT: f64 = 0.02;
 const OF_THE_REST: f64 = 0.05;
-/// An event or a time has no baseline.
-const WITHOUT_BASELINE: f64 = 0.1;
+/// An event or a time seldom has so close a baseline.
+const WITHOUT_BASELINE: f64 = 0.03;
 /// The most covariates that are named.
 const MOST_PARTS: usize = 3;
 
@@ -57,7 +57,7 @@ pub fn leak_warning(trial: &Trial, outcome_name: &str, seed: u64) -> Option<Warn
     let arm: Vec<f64> = trial.arm.iter().map(|&arm| arm as f64).collect();
     let most_moved = parts[position_of_max(parts.iter().map(|&part| -unexplained(&x, &[part], &arm)))];
     let message = format!(
-        "{} can be all but rebuilt from {}. A covariate that was measured after treatment hides the arms' difference, or invents one: remove it.",
+        "{} can be all but rebuilt from {}. If one of them was measured after treatment, remove it: it hides the arms' difference, or invents one.",
         quoted(outcome_name),
         listed(parts.iter().map(name))
     );

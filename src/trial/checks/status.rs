@@ -1,4 +1,4 @@
-//! A survival status that looks reversed.
+//! Labels of an outcome that seem to mean something other than what they were taken for.
 
 use super::screening::words;
 use crate::invalid::{listed, quoted};
@@ -16,9 +16,16 @@ fn is_negated(label: &str) -> bool {
     words(label).iter().any(|word| ["no", "not", "non", "without", "free"].contains(&word.as_str()))
 }
 
-/// Whether a label says that nothing happened while the patient was followed.
+/// Whether a label says no more than that nothing happened while the patient was followed.
+/// "Lost to follow-up" does, and "graft lost" does not.
 pub fn means_censored(label: &str) -> bool {
-    has_word(label, &["cens", "alive", "living", "surviv", "ongoing", "lost"]) && !is_negated(label)
+    const TELLING: &str =
+        "censor censored censoring alive living survived ongoing lost ltfu completed withdrew withdrawn";
+    const FILLERS: &str = "still at to of end last follow followup up study consent contact administrative";
+    let words = words(label);
+    let is_in = |list: &str, word: &String| list.split(' ').any(|listed| listed == word);
+    words.iter().any(|word| is_in(TELLING, word))
+        && words.iter().all(|word| is_in(TELLING, word) || is_in(FILLERS, word))
 }
 
 fn means_death(label: &str) -> bool {
@@ -55,20 +62,27 @@ pub fn reversal_warning(
     let shares = shares_at_the_ends(times, events);
     let is_late = shares.is_some_and(|[early, late]| late > 0.8 && early < 0.2 || late > 0.95 && early < 0.4);
     let is_early = shares.is_some_and(|[early, late]| early > late);
-    let is_censoring_column = has_word(column, &["cens"]);
+    let is_rising = shares.is_some_and(|[early, late]| late > early + 0.2);
+    let is_censoring_code = |label: &str| match (has_word(column, &["censor"]), has_word(column, &["cens"])) {
+        (true, _) => is_yes(label) && !is_early,
+        // "cens" is used both ways.
+        (false, true) => is_yes(label) && is_rising,
+        (false, false) => is_no(label) && !is_early,
+    };
     let reason = if words(column) == ["cnsr"] {
         // ADaM gives each reason for censoring a positive number.
         chosen.iter().any(|label| !is_no(label)).then_some("in ADaM's CNSR, the event is 0")
-    } else if chosen.iter().any(|label| means_censored(label)) {
+    } else if chosen
+        .iter()
+        .any(|label| means_censored(label) && has_word(label, &["cens", "alive", "living", "surviv"]))
+    {
         Some("it names patients who had no event")
-    } else if matches!(others, [other] if means_death(other)) {
+    } else if matches!(others, [other] if means_death(other)) && !is_early {
         Some("deaths would count as censored")
     } else if is_late {
         Some("most of the longest times would be events, and few of the shortest")
-    } else if !is_early
-        && chosen.iter().all(|label| if is_censoring_column { is_yes(label) } else { is_no(label) })
-    {
-        Some("the column's name and the pattern of the times both suggest so")
+    } else if chosen.iter().all(|label| is_censoring_code(label)) {
+        Some("that is the usual meaning of such a column, and the times do not speak against it")
     } else {
         None
     };
@@ -79,4 +93,15 @@ pub fn reversal_warning(
         reason?
     );
     Some(Warning::field(Code::SuspectStatus, "outcome.survival.event", message))
+}
+
+/// For a harmful event: `others` are the labels that count as being spared it.
+pub fn death_warning(column: &str, others: &[&str]) -> Option<Warning> {
+    let death = others.iter().find(|label| means_death(label))?;
+    let message = format!(
+        "In {}, {} counts as no event, and so as a good outcome. If it is not one, add it to outcome.event.",
+        quoted(column),
+        quoted(death)
+    );
+    Some(Warning::field(Code::DeathAsNoEvent, "outcome.event", message))
 }
