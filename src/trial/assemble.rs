@@ -184,7 +184,7 @@ impl<'a> Draft<'a> {
         self.arms.check_sizes(&self.rows.each_observed(|row| row.arm))
     }
 
-    /// `adjust_for`, and the strata that are not yet among the columns and have few enough levels.
+    /// `adjust_for`, and the strata that are not yet among the columns.
     fn adjusters(&mut self, covariates: &Columns) -> Result<Vec<(Covariate, Vec<f64>)>, Invalid> {
         let columns = roles::coded(self.table, self.design, self.design.adjust_for, "adjust_for")?;
         let mut adjusters = self.read(&columns, "adjust_for")?;
@@ -192,11 +192,16 @@ impl<'a> Draft<'a> {
             let column = self.table.column(name, strata::FIELD)?;
             let is_new =
                 !covariates.has(&column.name) && adjusters.iter().all(|(other, _)| other.name != column.name);
-            if is_new
-                && let Ok(read) = Covariate::read(column, &self.rows.each(|row| row.place), true)
-                && !read.0.is_constant()
-            {
-                adjusters.push(read);
+            if is_new {
+                let places = self.rows.each(|row| row.place);
+                let read = Covariate::read(column, &places, true).or_else(|_| {
+                    Covariate::read(
+                        &strata::others_outcomes(column, &self.rows),
+                        &(0..places.len()).collect::<Vec<_>>(),
+                        false,
+                    )
+                });
+                adjusters.extend(read.into_iter().filter(|(covariate, _)| !covariate.is_constant()));
             }
         }
         Ok(adjusters)

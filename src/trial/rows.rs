@@ -113,8 +113,13 @@ impl Rows {
             by_arm.map(|(arm, count)| format!("{count} in arm {}", quoted(arm))).collect();
         if !counts.is_empty() {
             sentences.push(format!(
-                "Rows have no outcome: {}. Patients like them stand in for them, which assumes that the arm and the covariates explain who is missing.",
-                counts.join(", ")
+                "Rows have no outcome: {}. {}",
+                counts.join(", "),
+                if self.observed() < self.all.len() {
+                    "Rows like them stand in for them, which assumes that the arm, the covariates and adjust_for explain which are missing."
+                } else {
+                    "They were left out."
+                }
             ));
         }
         if self.left_out.missing_arm > 0 {

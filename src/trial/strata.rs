@@ -5,6 +5,9 @@ use std::collections::HashMap;
 use super::arms::Arms;
 use super::rows::Rows;
 use crate::invalid::{Invalid, quoted};
+use crate::numeric::groups::Groups;
+use crate::numeric::stats::mean;
+use crate::table::Column;
 use crate::table::Table;
 use crate::table::column::Labels;
 use crate::warning::{Code, Warning};
@@ -77,4 +80,26 @@ pub fn propensities(rows: &Rows, arms: &Arms) -> Vec<f64> {
         let own = &counts[row.stratum as usize];
         own[row.arm] as f64 / own.iter().sum::<usize>() as f64
     })
+}
+
+/// Stands for a column with too many levels to adjust for: how each row's fellows did, beside their arms' means.
+pub fn others_outcomes(column: &Column, rows: &Rows) -> Column {
+    let arms = rows.all.iter().map(|row| row.arm + 1).max().unwrap_or(0);
+    let observed = rows.each_observed(|row| *row);
+    let arm_mean = |arm: usize| {
+        mean(&observed.iter().filter(|row| row.arm == arm).map(|row| row.outcome).collect::<Vec<_>>())
+    };
+    let means: Vec<f64> = (0..arms).map(arm_mean).collect();
+    let surprises = rows.each(|row| if row.is_observed() { row.outcome - means[row.arm] } else { 0.0 });
+    let codes = column.labels().codes;
+    let mut values = vec![0.0; surprises.len()];
+    for members in Groups::new(rows.each(|row| codes[row.place])).members {
+        let total: f64 = members.iter().map(|&i| surprises[i]).sum();
+        let count = members.iter().filter(|&&i| rows.all[i].is_observed()).count();
+        for i in members {
+            // One more fellow, who did as their arm does, steadies a small stratum.
+            values[i] = (total - surprises[i]) / (count + usize::from(!rows.all[i].is_observed())) as f64;
+        }
+    }
+    Column::numbers(&column.name, values)
 }

@@ -241,3 +241,68 @@ fn censoring_may_depend_on_the_covariates() {
         assert!(number(&model["allowances"]["censoring"]["n_bounded"]) < 30.0);
     }
 }
+
+#[test]
+fn awkward_tables_of_visits_and_sites_are_told_apart() {
+    let app = TestApp::start();
+    // Subjects are numbered within their site, and a weight changes between visits.
+    let numbered = |visits: usize| {
+        trial("x1,x2,x3,f,g,h,site,subject,arm,outcome", 120, |i, draws| {
+            let (x1, x2, arm) = (draws.normal(), draws.normal(), u8::from(draws.unit() < 0.5));
+            let flags = [(); 3].map(|()| if draws.unit() < 0.2 { "Y" } else { "" }).join(",");
+            let rows = (0..visits).map(|_| {
+                format!("{x1},{x2},{},{flags},{},{},{arm},{}", draws.normal(), i / 20, i % 20, draws.normal())
+            });
+            rows.collect::<Vec<_>>().join("\n")
+        })
+    };
+    for visits in [1, 4] {
+        let model = app.fit(&request(
+            &app.upload(numbered(visits)),
+            json!({"covariates": ["x1", "x2", "x3", "f", "g", "h"]}),
+        ));
+        assert_eq!(warning_codes(&model).contains(&"repeated_patients"), visits > 1);
+    }
+
+    // Later visits are worse, and half of one arm misses them.
+    let leaving = app.upload(visits("patient,visit", |patient, visit, y| {
+        format!(
+            "{patient},{visit},{},{}",
+            patient % 2,
+            if patient % 4 == 1 && visit > 0 { f64::NAN } else { y - 2.0 * visit as f64 }
+        )
+    }));
+    let model = app.fit(&default_request(
+        &leaving,
+        json!({"cluster": "patient", "adjust_for": ["visit"], "learner": linear()}),
+    ));
+    near(&model["evaluation"]["arms"]["1"], -3.0);
+    assert!(warning_codes(&model).contains(&"many_missing_outcomes"));
+
+    // Too many sites for an indicator each, and arm 1 loses patients at the bad ones.
+    let sites = app.upload(trial("x1,x2,x3,site,arm,outcome", 1200, |i, draws| {
+        let is_bad = i / 10 % 2 == 0;
+        let outcome = if is_bad && i % 2 == 1 && draws.unit() < 0.6 {
+            f64::NAN
+        } else {
+            2.0 - 4.0 * f64::from(is_bad) + draws.normal()
+        };
+        format!("{},{},{},{},{},{outcome}", draws.normal(), draws.normal(), draws.normal(), i / 10, i % 2)
+    }));
+    let treatment = json!({"column": "arm", "propensity": {"strata": ["site"]}});
+    near(
+        &app.fit(&default_request(&sites, json!({"treatment": treatment, "learner": linear()})))["evaluation"]
+            ["arms"]["1"],
+        0.0,
+    );
+
+    let episodes = app.upload(visits("who,status", |patient, visit, _| {
+        format!("{patient},{},{},{}", u8::from(visit == 3), patient % 2, visit * 9 + patient % 7)
+    }));
+    let outcome = json!({"column": "outcome", "better": "higher", "survival": {"status": "status", "event": 1, "horizon": 30}});
+    app.post("/v1/fits", &request(&episodes, json!({"outcome": outcome, "cluster": "who"}))).problem(
+        422,
+        "several_rows_per_patient",
+        &["who"],
+    );
+}

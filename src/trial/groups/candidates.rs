@@ -20,7 +20,7 @@ pub enum Hint {
 }
 
 pub fn hint(name: &str) -> Hint {
-    const PATIENT: &str = "id pid ptid patid patient patientid subject subjectid subj subjid usubjid participant person record recordid mrn pidnum seqn";
+    const PATIENT: &str = "id pid rid ptid ptno patid patno patnum patient patientid subject subjectid subj subjid usubjid participant person record recordid mrn pidnum seqn";
     const NUMBER: &str = "no nr num number code key unique study";
     const START: &str = "start tstart begin";
     const CLUSTER: &str = "cluster clinic site siteid centre center hospital practice ward facility school village community family household";

@@ -50,6 +50,12 @@ fn joint_codes(columns: &[&Column], rows: usize, place: impl Fn(usize, usize) ->
     numbered((0..rows).map(joint))
 }
 
+/// Whether a column's value is often that of the row before, as a patient's is from one visit to the next.
+pub fn comes_in_runs(column: &Column) -> bool {
+    5 * (1..column.rows()).filter(|&place| key(column, place) == key(column, place - 1)).count()
+        >= 2 * column.rows()
+}
+
 /// The rows that have a code, grouped by it.
 pub struct Grouping<'a> {
     /// For each row of the table.
@@ -98,12 +104,19 @@ impl<'a> Grouping<'a> {
             / self.repeats().max(1) as f64
     }
 
-    /// How many of these columns never change within a group, though they may be blank.
-    pub fn constant_columns(&self, columns: &[&Column]) -> usize {
-        let agree = |column: &Column, a: &Row, b: &Row| {
-            key(column, a.place).zip(key(column, b.place)).is_none_or(|(a, b)| a == b)
+    /// Whether most of these columns stay the same within a group, though they may be blank. One that would
+    /// do so anyway, such as a rare flag, has no say.
+    pub fn keeps_most(&self, columns: &[&Column]) -> bool {
+        let vote = |column: &&Column| {
+            let agree =
+                |a: &Row, b: &Row| key(column, a.place).zip(key(column, b.place)).is_none_or(|(a, b)| a == b);
+            if self.share_agreeing(agree) < NEARLY_ALL {
+                return -1;
+            }
+            let by_chance = self.groups.windows(2).filter(|pair| agree(pair[0][0], pair[1][0])).count();
+            i32::from(5 * by_chance < 4 * self.groups.len())
         };
-        columns.iter().filter(|column| self.share_agreeing(|a, b| agree(column, a, b)) >= NEARLY_ALL).count()
+        columns.iter().map(vote).sum::<i32>() > 0
     }
 
     pub fn keeps_arm(&self) -> bool {
@@ -131,8 +144,12 @@ impl<'a> Grouping<'a> {
             && sizes(&firsts, self.arms).iter().all(|groups| *groups >= fewest)
     }
 
+    pub fn has_patients_arms(&self, fewest: usize) -> bool {
+        self.has_one_arm_each(fewest) || self.crosses_over()
+    }
+
     /// Whether groups get the arms in turn, as a crossover trial's patients do.
-    pub fn crosses_over(&self) -> bool {
+    fn crosses_over(&self) -> bool {
         self.arm_agreement() < -BEYOND_CHANCE
     }
 }

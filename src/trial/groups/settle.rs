@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::candidates::{Hint, candidates, hint};
 use super::episodes;
-use super::evidence::{Grouping, codes_of};
+use super::evidence::{Grouping, codes_of, comes_in_runs};
 use crate::invalid::{Invalid, quoted};
 use crate::table::column::MISSING;
 use crate::table::{Column, Table};
@@ -80,11 +80,21 @@ impl<'a> Survey<'a> {
 
     pub fn settle(&self, rows: &mut Rows) -> Result<Grouped, Invalid> {
         self.check_first_visits(rows)?;
+        let cluster = self.design.cluster.map(|name| self.table.column(name, "cluster")).transpose()?;
         if self.design.outcome.survival.is_some() {
             let mut starts = self.candidates.iter().filter(|column| hint(&column.name) == Hint::Start);
             starts.try_for_each(|start| episodes::check_starts(start, &rows.all))?;
+            for column in self.candidates.iter().copied().chain(cluster) {
+                let grouping = self.grouping(column, rows);
+                if grouping.keeps_arm() && episodes::are_episodes(&grouping) {
+                    let finding = format!(
+                        "By {}, a patient has several times and only the last ends in an event",
+                        quoted(&column.name)
+                    );
+                    return Err(episodes::refusal(&finding, &column.name));
+                }
+            }
         }
-        let cluster = self.design.cluster.map(|name| self.table.column(name, "cluster")).transpose()?;
         let mut grouped = Grouped::No;
         if let Some((column, codes)) = self.patients(rows) {
             drop_missed_visits(&codes, rows);
@@ -119,15 +129,14 @@ impl<'a> Survey<'a> {
 
     /// Each table row's patient, if some have several rows, with the column that shows it.
     fn patients(&self, rows: &Rows) -> Option<(Option<&'a Column>, Vec<u32>)> {
-        let names_patients = |column: &Column, grouping: &Grouping<'_>| {
-            let constant = || grouping.constant_columns(&self.covariates);
-            if hint(&column.name) == Hint::Patient {
-                // Numbers that start again at each site repeat too, but with other arms and covariates.
-                grouping.keeps_arm() || 2 * constant() > self.covariates.len()
-            } else {
-                grouping.has_one_arm_each(FEWEST_UNNAMED_GROUPS)
-                    && !self.is_covariate(column)
-                    && constant() == self.covariates.len()
+        let names_patients = |column: &Column, grouping: &Grouping<'_>| match hint(&column.name) {
+            // Numbers that start again at each site repeat too, but with other arms and covariates.
+            Hint::Patient => grouping.has_one_arm_each(1) || grouping.keeps_most(&self.covariates),
+            Hint::Cluster | Hint::Start => false,
+            Hint::None => {
+                !self.is_covariate(column)
+                    && grouping.has_patients_arms(FEWEST_UNNAMED_GROUPS)
+                    && grouping.keeps_most(&self.covariates)
             }
         };
         for &column in &self.candidates {
@@ -136,8 +145,22 @@ impl<'a> Survey<'a> {
                 return Some((Some(column), grouping.codes));
             }
         }
-        let equal = Grouping::by_covariates(&self.covariates, &rows.all, self.arms.labels.len())?;
-        (equal.has_one_arm_each(FEWEST_UNNAMED_GROUPS) || equal.crosses_over()).then_some((None, equal.codes))
+        // Some covariates may change from visit to visit.
+        let steady: Vec<&Column> =
+            self.covariates.iter().copied().filter(|column| comes_in_runs(column)).collect();
+        let mut choices = vec![&self.covariates];
+        if steady.len() < self.covariates.len() && 2 * steady.len() > self.covariates.len() {
+            choices.push(&steady);
+        }
+        let mut groupings = choices
+            .into_iter()
+            .filter_map(|columns| Grouping::by_covariates(columns, &rows.all, self.arms.labels.len()));
+        let equal = groupings.find(|equal| equal.has_patients_arms(FEWEST_UNNAMED_GROUPS))?;
+        let is_that_cluster = |column: &&Column| {
+            hint(&column.name) == Hint::Cluster
+                && self.grouping(column, rows).groups.len() >= equal.groups.len()
+        };
+        (!self.candidates.iter().any(is_that_cluster)).then_some((None, equal.codes))
     }
 
     /// Several times for one patient are refused, unless `cluster` says that they are meant, as for two eyes.
@@ -240,9 +263,12 @@ impl<'a> Survey<'a> {
     }
 }
 
-/// A patient's rows without an outcome are other visits, not other patients who dropped out.
+/// Where one visit has the outcome, a patient's other rows are not other patients who dropped out.
 fn drop_missed_visits(codes: &[u32], rows: &mut Rows) {
     let mut present: HashSet<u32> = rows.each_observed(|row| codes[row.place]).into_iter().collect();
+    if 10 * present.len() < 9 * rows.observed() {
+        return;
+    }
     rows.all
         .retain(|row| row.is_observed() || codes[row.place] == MISSING || present.insert(codes[row.place]));
 }
