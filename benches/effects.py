@@ -124,7 +124,14 @@ def trees(service: Service, _: range) -> None:
         request = fit_request(dataset, draw.patients, learner={"method": "tree", "depth": depth})
         model = service.fit(request)
         share = draw.gain_share(service.decide(model, draw.test))
-        rows.append([str(depth), f"{seconds(partial(service.fit, request), 3):.2f}", str(not model["approximate"]), f"{share:.2f}"])
+        rows.append(
+            [
+                str(depth),
+                f"{seconds(partial(service.fit, request), 3):.2f}",
+                str(not model["approximate"]),
+                f"{share:.2f}",
+            ]
+        )
     print_table(["A tree of depth", "Seconds", "Exact", "Gain share"], rows)
 
 

@@ -1,6 +1,6 @@
 """Trials of 800 whose truth other people wrote. Each effect is centred on its median.
 
-acic: the surfaces of the 2016 Atlantic Causal Inference competition, on real covariates, as PyPI's causallib ships them.
+acic: the 2016 Atlantic Causal Inference competition's surfaces on real covariates, as PyPI's causallib ships them.
 nwA, nwB, nwD: setups of Nie and Wager (2021). wa: equation 28 of Wager and Athey (2018).
 """
 

@@ -157,7 +157,7 @@ def fastapi_load() -> tuple[float, float]:
 
 
 def served_url(service: Service) -> str:
-    model = service.fit(request_for(service, example_4(1000, 12), learner=SERVED))
+    model = service.fit(request_for(service, example_4(1000, 12), learner=SERVED, evaluate=True))
     return f"{service.url}/v1/models/{model['id']}/recommend"
 
 

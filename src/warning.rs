@@ -65,11 +65,13 @@ codes! {
 
     BlankAsNo, Analyst, "A column holds one label and blanks, and is read as a flag";
     CensoringAssumption, Analyst, "What the estimates assume of censoring";
+    ChanceCovariates, Analyst, "There is no sign that the effect differs, so the covariates in `importance` may be there by chance";
     ConstantCovariate, Analyst, "A covariate has one value or none, and was dropped";
     CovariateImputed, Analyst, "A covariate is missing for some of the trial's patients";
+    InexactTree, Analyst, "The search for the tree tried a grid of cuts, not every one";
     RowsLeftOut, Analyst, "Rows have no outcome, or were left out for lack of an arm or of another arm in their stratum";
     SigmaOutsideTheory, Analyst, "A robust loss's σ is outside the range of the paper's theorem";
-    TuningIgnored, Analyst, "`auto` tunes itself, so `tuning` was not used";
+    TuningIgnored, Analyst, "`auto` and `tree` have no grid, so `tuning` was not used";
     UnseenLevel, Analyst, "Rows with a level that the training data never had were left out";
 
     ConstantRule, Clinician, "The rule gives everyone in the trial the same arm";
@@ -82,8 +84,8 @@ codes! {
     Imputed, Clinician, "One of the patient's covariates is unknown";
     ManyMissingOutcomes, Clinician, "Over a quarter of an arm has no outcome";
     MissingDecides, Clinician, "An unknown covariate's plausible values lead to different arms, so it is worth measuring";
-    NegativeBenefit, Clinician, "Patients like this one did clearly better on the next arm";
-    NoEvidence, Clinician, "The rule has not been shown to beat the best single arm. A recommendation has it if it differs from that arm";
+    NegativeBenefit, Clinician, "Patients like this one do clearly better on the next arm, net of costs";
+    NoEvidence, Clinician, "The rule has not been shown to beat the best single arm. It says whether the effect differs all the same. A recommendation has it if it differs from that arm";
     NoOverlap, Clinician, "Patients like this one almost never got one of the two best arms, so there is no `benefit`";
     NotConverged, Clinician, "The solver stopped short of the optimum";
     OutOfRange, Clinician, "One of the patient's values is outside the trial's range";

@@ -4,10 +4,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::censoring::restricted_times;
-use super::cross_fitting::expected_outcomes;
 use super::dropout::completed_outcomes;
 use super::weighting::Weighting;
 use crate::learn::control::Control;
+use crate::learn::cross_fit::expected_outcomes;
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::times;
 use crate::trial::Assembled;

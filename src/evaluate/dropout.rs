@@ -1,10 +1,10 @@
 //! Missing outcomes. Each patient gets their expected outcome and, if theirs was seen, its surprise
 //! weighted by the chance of that. The mean is right if either the expectation or the chance is.
 
-use super::cross_fitting::across_folds;
 use super::weighting::Weighting;
 use crate::learn::auto::nuisance::{chances, outcomes, predictors};
 use crate::learn::control::Control;
+use crate::learn::cross_fit::across_folds;
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::stats::mean;

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::numeric::stats::{mean, standard_deviation};
+
 /// An estimate in the outcome's units, with its standard error and 95% interval.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -19,6 +21,30 @@ impl Estimate {
         let reach = student_975(freedom) * se;
         // Adding zero turns −0 into 0.
         Self { estimate: estimate + 0.0, se, lower: estimate - reach + 0.0, upper: estimate + reach }
+    }
+
+    /// With this much more variance.
+    pub fn widened(self, variance: f64) -> Self {
+        let se = (self.se * self.se + variance).sqrt();
+        let reach = se
+            * if self.se > 0.0 { (self.upper - self.estimate) / self.se } else { student_975(f64::INFINITY) };
+        Self { se, lower: self.estimate - reach + 0.0, upper: self.estimate + reach, ..self }
+    }
+
+    /// One quantity's estimates from several splits of the same patients: their mean, with their mean
+    /// variance and what is left of the splits' luck.
+    pub fn of_repeats(all: &[Self]) -> Self {
+        let each = |of: fn(&Self) -> f64| all.iter().map(of).collect::<Vec<f64>>();
+        let estimates = each(|one| one.estimate);
+        let estimate = mean(&estimates);
+        let reach = mean(&each(|one| (one.upper - one.estimate).powi(2))).sqrt();
+        let typical = Self {
+            estimate,
+            se: mean(&each(|one| one.se * one.se)).sqrt(),
+            lower: estimate - reach,
+            upper: estimate + reach,
+        };
+        typical.widened(standard_deviation(&estimates).powi(2) / all.len() as f64)
     }
 
     pub fn within(self, low: f64, high: f64) -> Self {
@@ -40,18 +66,6 @@ impl Estimate {
                 (total + size * group.estimate, variance + (size * group.se).powi(2), n + size);
         }
         (n > 0.0).then(|| Self::new(total / n, variance.sqrt() / n, n - 1.0))
-    }
-
-    /// The weighted sum of independent estimates.
-    pub fn mixed(parts: &[(Self, f64)]) -> Self {
-        let sum =
-            |of: &dyn Fn(&Self) -> f64| parts.iter().map(|(part, weight)| weight * of(part)).sum::<f64>();
-        let norm = |of: &dyn Fn(&Self) -> f64| {
-            parts.iter().map(|(part, weight)| (weight * of(part)).powi(2)).sum::<f64>().sqrt()
-        };
-        let estimate = sum(&|part| part.estimate);
-        let reach = norm(&|part| (part.upper - part.lower) / 2.0);
-        Self { estimate, se: norm(&|part| part.se), lower: estimate - reach, upper: estimate + reach }
     }
 }
 

@@ -4,8 +4,10 @@
 //! events. Each of those adds what it may hide, and an uncertain variance lowers the degrees of freedom.
 
 use super::estimate::Estimate;
+use crate::learn::cross_fit::DoublyRobust;
 use crate::numeric::groups::Groups;
-use crate::numeric::linalg::Matrix;
+use crate::numeric::linalg::{Matrix, Rows, build_rows};
+use crate::numeric::simd::dot;
 use crate::numeric::stats::{mean, quantile, sorted};
 use crate::trial::Trial;
 
@@ -17,39 +19,14 @@ const SOME_EVENTS: f64 = 8.0;
 const SOME_PATIENTS: f64 = 20.0;
 const LEAST_FREEDOM: f64 = 4.0;
 
-/// Each patient's doubly robust (AIPW) score for each arm.
-pub struct DoublyRobust {
-    pub scores: Matrix,
-    /// The weighted residual that is in the score of each patient's own arm.
-    corrections: Vec<f64>,
-}
-
-impl DoublyRobust {
-    /// From out-of-fold predictions of the outcome.
-    pub fn new(trial: &Trial, mut scores: Matrix) -> Self {
-        // Each arm's weights are scaled to add up to the number of patients, which steadies the estimates.
-        let mut totals = vec![0.0; trial.arms.len()];
-        trial
-            .arm
-            .iter()
-            .zip(&trial.propensity)
-            .for_each(|(&arm, propensity)| totals[arm] += propensity.recip());
-        let mut corrections = Vec::with_capacity(trial.patients());
-        for (i, &arm) in trial.arm.iter().enumerate() {
-            let weight = trial.patients() as f64 / (trial.propensity[i] * totals[arm]);
-            corrections.push(weight * (trial.outcome[i] - scores[[i, arm]]));
-            scores[[i, arm]] += corrections[i];
-        }
-        Self { scores, corrections }
-    }
-}
-
-/// A patient's outcome on `arm` or, with `versus`, how much better that is than on another.
-#[derive(Clone, Copy)]
-pub struct Term {
-    pub patient: usize,
-    pub arm: usize,
-    pub versus: Option<usize>,
+/// What a mean is of.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scale {
+    Outcome,
+    /// Turned so that positive is good.
+    Benefit,
+    /// Likewise, and less the arms' costs.
+    Net,
 }
 
 pub struct Means<'a> {
@@ -106,26 +83,34 @@ impl<'a> Means<'a> {
         Self { trial, scores, sizes: trial.arm_sizes(), noise, event_size: event_size(trial) }
     }
 
-    pub fn of_rule(&self, arm_of: impl Fn(usize) -> usize, versus: Option<usize>) -> Estimate {
-        let term = |patient: usize| Term { patient, arm: arm_of(patient), versus };
-        self.of(&(0..self.trial.patients()).map(term).collect::<Vec<_>>())
+    /// A mean outcome, kept within its bounds if it has any.
+    pub fn possible(&self, estimate: Estimate) -> Estimate {
+        self.trial.ceiling.map_or(estimate, |ceiling| estimate.within(0.0, ceiling))
     }
 
-    fn value(&self, term: &Term) -> f64 {
-        let score = |arm: usize| self.scores.scores[[term.patient, arm]];
-        match term.versus {
-            Some(versus) => self.trial.better.sign() * (score(term.arm) - score(versus)),
-            None => score(term.arm),
-        }
+    pub fn of_all(&self, scale: Scale, mix: impl Fn(usize, &mut [f64]) + Sync) -> Estimate {
+        self.of(&(0..self.trial.patients()).collect::<Vec<_>>(), scale, mix)
     }
 
-    pub fn of(&self, terms: &[Term]) -> Estimate {
-        let values: Vec<f64> = terms.iter().map(|term| self.value(term)).collect();
+    /// How much better these patients do on `arm` than on `versus`.
+    pub fn benefit(&self, patients: &[usize], arm: usize, versus: usize) -> Estimate {
+        self.of(patients, Scale::Benefit, |_, mix| (mix[arm], mix[versus]) = (1.0, -1.0))
+    }
+
+    /// `mix` adds up how much of each arm's score a patient counts with: shares of a rule, or their differences.
+    pub fn of(&self, patients: &[usize], scale: Scale, mix: impl Fn(usize, &mut [f64]) + Sync) -> Estimate {
+        let mixes = build_rows(patients.len(), self.sizes.len(), |row, out| mix(patients[row], out));
+        let sign = if scale == Scale::Outcome { 1.0 } else { self.trial.better.sign() };
+        let value = |(row, &patient): (usize, &usize)| {
+            let cost = if scale == Scale::Net { dot(mixes.at(row), &self.trial.costs) } else { 0.0 };
+            sign * dot(mixes.at(row), self.scores.scores.at(patient)) - cost
+        };
+        let values: Vec<f64> = patients.iter().enumerate().map(value).collect();
         let centre = mean(&values);
         let deviations: Vec<f64> = values.iter().map(|value| value - centre).collect();
         let mut spread = Spread::of(&deviations);
         if let Some(clusters) = &self.trial.clusters {
-            let sums = Groups::new(terms.iter().map(|term| clusters[term.patient])).sums(&deviations);
+            let sums = Groups::new(patients.iter().map(|&patient| clusters[patient])).sums(&deviations);
             let by_cluster = Spread::of(&sums);
             // Among few clusters, less variance than that of independent rows is more likely luck than real.
             spread = Spread { variance: by_cluster.variance.max(spread.variance), ..by_cluster };
@@ -133,29 +118,30 @@ impl<'a> Means<'a> {
         let Spread { mut variance, mut doubt, units } = spread;
         let mut unseen = 0.0_f64;
         for arm in 0..self.sizes.len() {
-            let (from_patients, from_events) = self.hidden_variance(terms, arm);
+            let (from_patients, from_events) = self.hidden_variance(patients, &mixes, arm);
             variance += from_patients;
             doubt += from_patients.powi(2) / (self.sizes[arm].max(2) - 1) as f64;
             unseen = unseen.max(from_events);
         }
         variance += unseen;
         let freedom = (variance * variance / doubt).max(LEAST_FREEDOM).min(units - 1.0);
-        Estimate::new(centre, variance.sqrt() / terms.len().max(1) as f64, freedom)
+        Estimate::new(centre, variance.sqrt() / patients.len().max(1) as f64, freedom)
     }
 
-    /// What the variance of these terms' sum may lack for want of an arm's patients, and of its events.
-    fn hidden_variance(&self, terms: &[Term], arm: usize) -> (f64, f64) {
-        let using = terms.iter().filter(|term| (term.arm == arm) != (term.versus == Some(arm)));
-        let own = using.clone().filter(|term| self.trial.arm[term.patient] == arm);
-        let seen: f64 = own.map(|term| self.scores.corrections[term.patient].powi(2)).sum();
-        let count = using.count() as f64;
+    /// What the variance of these patients' sum may lack for want of an arm's patients, and of its events.
+    fn hidden_variance(&self, patients: &[usize], mixes: &Matrix, arm: usize) -> (f64, f64) {
+        let shares = mixes.column(arm);
+        let own = patients.iter().zip(shares).filter(|(patient, _)| self.trial.arm[**patient] == arm);
+        let seen: f64 = own.map(|(&patient, share)| (share * self.scores.corrections[patient]).powi(2)).sum();
+        let count = shares.dot(&shares);
         let expected = count * self.noise[arm];
         let weight = self.trial.patients() as f64 / self.sizes[arm].max(1) as f64;
         let from_patients = (expected - seen).max(0.0) / (1.0 + (count / weight / SOME_PATIENTS).powi(2));
-        if self.event_size == 0.0 {
+        if self.event_size == 0.0 || count == 0.0 {
             return (from_patients, 0.0);
         }
-        let one_event = (weight * self.event_size).powi(2);
+        let largest_share = shares.iter().fold(0.0_f64, |largest, share| largest.max(share.abs()));
+        let one_event = (largest_share * weight * self.event_size).powi(2);
         let from_events = UNSEEN_EVENTS * one_event / (1.0 + seen.max(expected) / one_event / SOME_EVENTS);
         // At the very most, every one of these patients would have an event.
         (from_patients, from_events.min((count * self.event_size / 1.96).powi(2)))

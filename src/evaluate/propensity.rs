@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::cross_fitting::across_folds;
 use crate::invalid::Invalid;
 use crate::learn::auto::nuisance;
 use crate::learn::control::Control;
+use crate::learn::cross_fit::across_folds;
 use crate::numeric::linalg::Rows;
 use crate::trial::spec::Design;
 use crate::trial::{Assembled, Trial};

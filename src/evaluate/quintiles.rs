@@ -1,12 +1,12 @@
-//! The held-out treatment effect by quintile of score, from which a recommendation takes its `benefit`.
+//! The held-out treatment effect by quintile of score, from which a model of format 1 takes its `benefit`.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::estimate::Estimate;
-use super::means::{Means, Term};
+use super::means::Means;
 use crate::numeric::linalg::Matrix;
-use crate::numeric::stats::{position_of_max, random, shuffled, sorted};
+use crate::numeric::stats::{order_of, random, shuffled, sorted};
 use crate::rule::pairs;
 use crate::trial::Trial;
 
@@ -28,12 +28,22 @@ pub struct Quintile {
     pub effect: Estimate,
 }
 
-/// How much better patients with a similar score did on the recommended arm than on the next best.
+/// How much better patients like this one do on the recommended arm than on the next best, before costs.
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct Benefit {
     #[serde(flatten)]
     pub effect: Estimate,
     pub versus: String,
+    pub basis: Basis,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Basis {
+    /// The difference of the patient's own `expected`.
+    Patient,
+    /// The mean of the fifth of the trial with a similar score, for a model that was stored without `expected`.
+    Quintile,
 }
 
 /// Each column's scores as shares of the way up its order, so that the rules of different folds compare.
@@ -51,7 +61,7 @@ pub fn ranks(scores: &Matrix, seed: u64) -> Matrix {
     ranks
 }
 
-fn fifth<T>(all: &[T], group: usize) -> &[T] {
+pub fn fifth<T>(all: &[T], group: usize) -> &[T] {
     let start = group * all.len() / GROUPS;
     &all[start..((group + 1) * all.len() / GROUPS).max(start + 1)]
 }
@@ -66,23 +76,20 @@ pub fn quintiles(
 ) -> Vec<Quintile> {
     let mut all = Vec::new();
     for (pair, (first, second)) in pairs(trial.arms.len()).into_iter().enumerate() {
-        let mut order: Vec<usize> = (0..trial.patients()).collect();
-        order.sort_by(|&a, &b| ranks[[a, pair]].total_cmp(&ranks[[b, pair]]));
-        let effects: Vec<Term> =
-            order.iter().map(|&patient| Term { patient, arm: second, versus: Some(first) }).collect();
+        let order = order_of(&ranks.column(pair).to_vec());
         let scores = sorted(served.column(pair).to_vec());
         let mut groups: Vec<Quintile> = (0..GROUPS)
             .map(|group| {
-                let (effects, scores) = (fifth(&effects, group), fifth(&scores, group));
+                let (patients, scores) = (fifth(&order, group), fifth(&scores, group));
                 let (arm, versus) = (trial.arms[second].clone(), trial.arms[first].clone());
                 Quintile {
                     arm,
                     versus,
                     quintile: group + 1,
-                    n: effects.len(),
+                    n: patients.len(),
                     score_min: scores[0],
                     score_max: scores[scores.len() - 1],
-                    effect: means.of(effects),
+                    effect: means.benefit(patients, second, first),
                 }
             })
             .collect();
@@ -110,34 +117,21 @@ impl Quintile {
     }
 }
 
-/// `preferences` are how much the score favours `arm` over `versus`: the patient's, or each plausible case's.
-pub fn benefit(quintiles: &[Quintile], arm: &str, versus: &str, preferences: &[f64]) -> Option<Benefit> {
+/// `preference` is how much the patient's score favours `arm` over `versus`.
+pub fn benefit(quintiles: &[Quintile], arm: &str, versus: &str, preference: f64) -> Option<Benefit> {
     let groups = quintiles
         .chunks(GROUPS)
         .find(|groups| [(arm, versus), (versus, arm)].contains(&(&groups[0].arm, &groups[0].versus)))?;
-    let sign = if groups[0].arm == arm { 1.0 } else { -1.0 };
-    let effect = match preferences {
-        [preference] => match groups_at(groups, sign * preference)[..] {
-            [only] => groups[only].effect,
-            ref tied => Estimate::pooled(tied.iter().map(|&group| (groups[group].effect, groups[group].n)))?,
-        },
-        _ => {
-            let mut parts: Vec<(Estimate, f64)> = groups.iter().map(|group| (group.effect, 0.0)).collect();
-            for own in preferences.iter().map(|preference| groups_at(groups, sign * preference)) {
-                own.iter().for_each(|&group| parts[group].1 += 1.0 / (own.len() * preferences.len()) as f64);
-            }
-            Estimate::mixed(&parts)
-        }
-    };
-    Some(Benefit { effect: if sign < 0.0 { effect.negated() } else { effect }, versus: versus.into() })
-}
-
-/// The nearest group. Groups that all have this very score were split at random, so they count as one.
-fn groups_at(groups: &[Quintile], score: f64) -> Vec<usize> {
-    let is_tied = |&group: &usize| groups[group].score_min == score && groups[group].score_max == score;
-    let tied: Vec<usize> = (0..groups.len()).filter(is_tied).collect();
-    if !tied.is_empty() {
-        return tied;
-    }
-    vec![position_of_max(groups.iter().map(|group| -(group.score_min - score).max(score - group.score_max)))]
+    let is_mirrored = groups[0].arm != arm;
+    let score = if is_mirrored { -preference } else { preference };
+    // Groups that all have this very score were split at random, so they count as one.
+    let tied = groups.iter().filter(|group| group.score_min == score && group.score_max == score);
+    let distance = |group: &&Quintile| (group.score_min - score).max(score - group.score_max);
+    let effect = Estimate::pooled(tied.map(|group| (group.effect, group.n)))
+        .or_else(|| Some(groups.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)))?.effect))?;
+    Some(Benefit {
+        effect: if is_mirrored { effect.negated() } else { effect },
+        versus: versus.into(),
+        basis: Basis::Quintile,
+    })
 }

@@ -3,17 +3,19 @@
 use super::plan::Plan;
 use crate::evaluate::allowances::Allowances;
 use crate::evaluate::cross_fitting::OutOfFold;
-use crate::evaluate::evaluation::{Evaluation, Verdict};
+use crate::evaluate::evaluation::{Evaluation, Finding, Served, Verdict};
+use crate::evaluate::means::Means;
 use crate::evaluate::tails::heavy_tails_warning;
 use crate::invalid::quoted;
-use crate::learn::fitted::{Fitted, Selected, SolverReport};
-use crate::learn::spec::Method;
+use crate::learn::fitted::Fitted;
+use crate::learn::reports::{Selected, SolverReport};
+use crate::model::doubts::no_evidence_warning;
 use crate::model::figures::subject::Subject;
+use crate::model::figures::tree::OwnTree;
 use crate::model::{FORMAT_VERSION, Model, Summary};
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::solvers::problem::Stop;
-use crate::numeric::stats::pick;
-use crate::numeric::stats::{random, shuffled};
+use crate::numeric::stats::{pick, random, shuffled};
 use crate::rule::decisions;
 use crate::rule::importance::main_covariates;
 use crate::rule::support::Support;
@@ -34,7 +36,8 @@ pub fn describe(
 ) -> Model {
     let Plan { request, data, propensity, .. } = plan;
     let Assembled { trial, observed, recorded, listed_arms, left_out, fingerprints, mut warnings, .. } = data;
-    let Fitted { mut rule, own_influence, selected, tuning, solver } = fitted;
+    let Fitted { mut rule, own_influence, selected, tuning, solver, is_approximate, doubly_robust, .. } =
+        fitted;
 
     let mut sample = shuffled(trial.patients(), &mut random(request.seed, "description"));
     sample.truncate(DESCRIBED_PATIENTS);
@@ -48,8 +51,9 @@ pub fn describe(
     if let Some(influence) = own_influence {
         scores -= &influence.pick_rows(&sample);
     }
-    let mut evaluation =
-        out_of_fold.map(|out_of_fold| Evaluation::new(&trial, out_of_fold, &scores, &listed_arms));
+    let mut evaluation = out_of_fold.map(|out_of_fold| {
+        Evaluation::new(&trial, out_of_fold, &Served { patients: &sample, scores: &scores }, &listed_arms)
+    });
     if is_constant {
         warnings.push(constant_rule(&rule.arms[decisions[0]], solver));
     }
@@ -59,9 +63,16 @@ pub fn describe(
     }
     warnings.extend(not_converged(solver));
     warnings.extend(heavy_tails_warning(trial.subset(&sample), pick(&recorded, &sample), &scores));
-    warnings.extend(evaluation.as_ref().and_then(no_evidence));
+    warnings.extend(evaluation.as_ref().and_then(no_evidence_warning));
 
-    let importance = rule.importance(&patients, &trial.covariates);
+    let mut importance = rule.importance(&patients, &trial.covariates);
+    if !importance.is_empty()
+        && evaluation.as_ref().is_some_and(|evaluation| evaluation.finding() == Finding::Neither)
+    {
+        importance.iter_mut().for_each(|entry| entry.may_be_chance = true);
+        let message = "There is no sign that the effect differs between patients, so the covariates that the rule uses may be there by chance.";
+        warnings.push(Warning::field(Code::ChanceCovariates, "importance", message));
+    }
     let main = main_covariates(&importance);
     let subject = Subject {
         rule: &rule,
@@ -71,12 +82,20 @@ pub fn describe(
         decisions: &decisions,
         important: &places(&main, &trial.covariates),
     };
-    let figures = subject.figures();
+    let mut figures = subject.figures();
+    if let Some((root, scores)) = rule.tree.as_ref().zip(doubly_robust.as_ref()) {
+        figures.tree =
+            OwnTree { rule: &rule, trial: &trial, means: Means::new(&trial, scores) }.describe(root);
+        if is_approximate {
+            let message = "The search for the tree was bounded, so it tried a grid of cuts and a slightly better tree may exist.";
+            warnings.push(Warning::field(Code::InexactTree, "learner.depth", message));
+        }
+    }
 
     let method = request.learner.clone().unwrap_or_default().method();
     let summary = Summary {
         method,
-        approximate: method == Method::Auto || selected.landmarks.is_some(),
+        approximate: is_approximate,
         request,
         data_sha256: data_sha256.into(),
         fingerprints,
@@ -116,14 +135,6 @@ fn places(names: &[String], covariates: &[Covariate]) -> Vec<usize> {
 fn not_converged(solver: SolverReport) -> Option<Warning> {
     let message = "The solver stopped short of the optimum. Use a larger lambda, or standardize.";
     (!solver.converged).then(|| Warning::new(Code::NotConverged, message))
-}
-
-fn no_evidence(evaluation: &Evaluation) -> Option<Warning> {
-    let message = format!(
-        "There is no evidence that this rule does better than giving everyone arm {}.",
-        quoted(&evaluation.best_single_arm)
-    );
-    (evaluation.verdict == Verdict::NoEvidence).then(|| Warning::new(Code::NoEvidence, message))
 }
 
 fn constant_rule(arm: &str, solver: SolverReport) -> Warning {

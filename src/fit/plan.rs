@@ -15,6 +15,7 @@ use crate::warning::{Code, Warning};
 
 const DEFAULT_FOLDS: usize = 5;
 const MOST_FOLDS: usize = 20;
+const DEFAULT_DEPTH: usize = 2;
 
 pub struct Plan {
     pub(super) request: FitRequest,
@@ -26,14 +27,19 @@ pub struct Plan {
 impl Plan {
     /// Finds every fault that can be known without fitting.
     pub fn new(request: FitRequest, table: &Table, tuning_table: Option<&Table>) -> Result<Self, Invalid> {
-        let grid = checked_grid(request.learner.clone().unwrap_or_default())?;
+        request.check_name()?;
+        let spec = request.learner.clone().unwrap_or_default();
+        let grid = checked_grid(&spec)?;
         let mut data = assemble(table, request.design())?;
         let learner = match grid {
             Some(grid) => Learner::Tuned(tuner(grid, &request, &mut data, tuning_table)?),
+            None if spec.method() == Method::Tree => {
+                Learner::Tree { depth: spec.depth.unwrap_or(DEFAULT_DEPTH) }
+            }
             None => Learner::Auto,
         };
-        if matches!(learner, Learner::Auto) && request.tuning.is_some() {
-            let message = "auto tunes itself, so tuning was not used.";
+        if !matches!(learner, Learner::Tuned(_)) && request.tuning.is_some() {
+            let message = "This method has no grid to tune, so tuning was not used.";
             data.warnings.push(Warning::field(Code::TuningIgnored, "tuning", message));
         }
         let propensity = estimate_if_asked(&mut data, request.design())?;
@@ -41,15 +47,27 @@ impl Plan {
     }
 }
 
-/// `None` for `auto`, which has no settings.
-fn checked_grid(spec: LearnerSpec) -> Result<Option<Grid>, Invalid> {
-    if spec.method() != Method::Auto {
-        return Grid::new(&spec, spec.method()).map(Some);
+/// `None` for `auto` and `tree`, which have none.
+fn checked_grid(spec: &LearnerSpec) -> Result<Option<Grid>, Invalid> {
+    let has_grid_settings =
+        (LearnerSpec { method: None, depth: None, ..spec.clone() }) != LearnerSpec::default();
+    match (spec.method(), spec.depth) {
+        (Method::Tree, Some(depth)) if !(1..=3).contains(&depth) => {
+            Err(bad_setting("learner.depth", format!("depth is {depth}, but must be 1, 2 or 3.")))
+        }
+        (Method::Tree, _) if has_grid_settings => {
+            Err(bad_setting("learner", "A tree's only setting is depth. Remove the others."))
+        }
+        (Method::Tree, _) => Ok(None),
+        (_, Some(_)) => {
+            Err(bad_setting("learner.depth", "Only the method tree has a depth. Remove it, or choose tree."))
+        }
+        (Method::Auto, None) if has_grid_settings => {
+            Err(bad_setting("learner", "auto has no settings. Remove them, or choose the method rwl."))
+        }
+        (Method::Auto, None) => Ok(None),
+        (method, None) => Grid::new(spec, method).map(Some),
     }
-    if (LearnerSpec { method: None, ..spec }) != LearnerSpec::default() {
-        return Err(bad_setting("learner", "auto has no settings. Remove them, or choose the method rwl."));
-    }
-    Ok(None)
 }
 
 fn bad_setting(field: &str, message: impl Into<String>) -> Invalid {

@@ -3,13 +3,16 @@
 use super::describe::describe;
 use super::plan::Plan;
 use crate::evaluate::allowances::allow_for_design;
-use crate::evaluate::cross_fitting::cross_validate;
+use crate::evaluate::cross_fitting::{self, cross_validate};
 use crate::learn::auto::nuisance::arm_chances;
+use crate::learn::auto::outlook::Purpose;
 use crate::learn::control::Control;
+use crate::learn::learner::fit_outlook;
 use crate::model::Model;
 use crate::numeric::effort::Cancelled;
+use crate::numeric::stats::range;
 use crate::rule::chances::{Chances, Void};
-use crate::trial::CROSS_FITTING_FOLDS;
+use crate::rule::outlook::Link;
 use crate::trial::spec::Propensity;
 use crate::warning::Code;
 
@@ -28,8 +31,11 @@ impl Plan {
         control.enter("weighting");
         let allowances = allow_for_design(&mut self.data, seed, control)?;
         let trial = &self.data.trial;
-        let steps = self.learner.steps(trial.arms.len());
-        control.expect(steps + if self.request.evaluate { CROSS_FITTING_FOLDS * steps + 1 } else { 0 });
+        let arms = trial.arms.len();
+        control.expect(
+            self.learner.steps(arms)
+                + if self.request.evaluate { cross_fitting::steps(&self.learner, arms) } else { 0 },
+        );
         control.enter("fitting");
         let mut fitted = self.learner.fit(trial, seed, control)?;
         if self.arms_depend_on_covariates() {
@@ -39,6 +45,13 @@ impl Plan {
         let mut out_of_fold = None;
         if self.request.evaluate {
             control.enter("evaluating");
+            let mut outlook = fit_outlook(trial, fitted.sketch.take(), Purpose::Serving, seed, control)?;
+            outlook.telling_gaps.extend(&fitted.rule.telling_gaps);
+            // Outcomes that stand in for missing ones can lie beyond any that was recorded.
+            if let Link::Linear { range: possible, .. } = &mut outlook.link {
+                *possible = range(self.data.recorded.iter().copied());
+            }
+            fitted.rule.outlook = Some(outlook);
             out_of_fold = Some(cross_validate(&self.learner, trial, seed, control)?);
         }
         control.enter("describing");

@@ -48,7 +48,7 @@ impl Plan {
         let data =
             trial.patients() as f64 * (3 * trial.covariates.len() + 4 * width + 30 + 3 * arms.pow(2)) as f64;
         let learner = match &self.learner {
-            Learner::Auto => {
+            Learner::Auto | Learner::Tree { .. } => {
                 crate::learn::auto::numbers_held(pair, width, threads.min(arms * (arms - 1) / 2))
             }
             Learner::Tuned(tuner) => tuner.grid.numbers_held(pair, width, threads),

@@ -4,16 +4,14 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::evaluate::allowances::{Allowances, allow_for_design};
-use crate::evaluate::cross_fitting::{OutOfFold, doubly_robust};
-use crate::evaluate::evaluation::Evaluation;
+use crate::evaluate::cross_fitting::OutOfFold;
+use crate::evaluate::evaluation::{Evaluation, Served};
 use crate::evaluate::propensity::{PropensityReport, estimate_if_asked};
-use crate::evaluate::quintiles::ranks;
 use crate::evaluate::tails::heavy_tails_warning;
 use crate::invalid::Invalid;
 use crate::learn::control::Control;
 use crate::model::Model;
 use crate::numeric::effort::Cancelled;
-use crate::rule::decisions;
 use crate::table::Table;
 use crate::trial::spec::Design;
 use crate::trial::{Assembled, LeftOut, assemble_like};
@@ -68,12 +66,9 @@ impl Model {
         let allowances = allow_for_design(&mut data, seed, control)?;
         let Assembled { trial, observed, recorded, left_out, mut warnings, .. } = data;
         let scores = self.rule.scores(&trial.values);
-        let out_of_fold = OutOfFold {
-            decisions: decisions(&scores, trial.arms.len()),
-            ranks: ranks(&scores, seed),
-            doubly_robust: doubly_robust(&trial, seed, control)?,
-        };
-        let evaluation = Evaluation::new(&trial, &out_of_fold, &scores, &self.summary.arms);
+        let out_of_fold = OutOfFold::of_fixed_rule(&self.rule, &scores, &trial, seed, control)?;
+        let served = Served { patients: &(0..trial.patients()).collect::<Vec<_>>(), scores: &scores };
+        let evaluation = Evaluation::new(&trial, &out_of_fold, &served, &self.summary.arms);
         warnings.extend(heavy_tails_warning(trial, recorded, &scores));
         Ok(Validation { evaluation, n_used: observed.len(), left_out, propensity, allowances, warnings })
     }

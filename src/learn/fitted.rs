@@ -1,12 +1,10 @@
 //! What every learner returns.
 
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
-
+use super::auto::sketch::Sketch;
+use super::cross_fit::DoublyRobust;
+use super::reports::{Selected, SolverReport, TuningRow};
 use crate::numeric::linalg::Matrix;
-use crate::numeric::solvers::problem::Stop;
 use crate::rule::Rule;
-use crate::rule::importance::KernelTerm;
 
 pub struct Fitted {
     pub rule: Rule,
@@ -15,61 +13,25 @@ pub struct Fitted {
     pub selected: Selected,
     pub tuning: Vec<TuningRow>,
     pub solver: SolverReport,
+    /// The terms that `auto` found, from which an outlook starts.
+    pub sketch: Option<Sketch>,
+    /// Whether the rule is only near the best one of its kind.
+    pub is_approximate: bool,
+    /// The scores that a tree was grown on.
+    pub doubly_robust: Option<DoublyRobust>,
 }
 
-/// The settings that won.
-#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Selected {
-    pub lambda: Option<f64>,
-    pub bandwidth: Option<f64>,
-    pub sigma: Option<f64>,
-    /// The rank of a low-rank kernel that is not `auto`'s.
-    pub landmarks: Option<usize>,
-    /// The covariates that make up 99% of `importance`, most important first.
-    pub covariates: Vec<String>,
-    /// The rule's kernel terms, each with a bandwidth for each of its covariates.
-    pub terms: Vec<KernelTerm>,
-}
-
-/// One candidate's results on held-out patients.
-#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct TuningRow {
-    /// What kind of rule it is.
-    pub candidate: String,
-    /// The pair that it compares, where each pair of arms has its own candidates.
-    pub arms: Option<[String; 2]>,
-    pub lambda: Option<f64>,
-    pub bandwidth: Option<f64>,
-    pub sigma: Option<f64>,
-    /// The self-normalized value in the outcome's units. The winner's is optimistic: see `evaluation`.
-    pub value: Option<f64>,
-    /// The mean weighted binomial loss.
-    pub surrogate: Option<f64>,
-    /// The candidate's share in the rule: 1 for the winner of a grid.
-    pub weight: f64,
-}
-
-/// How the solver ended.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct SolverReport {
-    /// With more than two arms, the sum over the pairs.
-    pub objective: f64,
-    pub iterations: u64,
-    pub converged: bool,
-    pub stop: Stop,
-}
-
-impl SolverReport {
-    pub fn new(objective: f64, iterations: u64, stop: Stop) -> Self {
-        Self { objective, iterations, converged: stop.converged(), stop }
-    }
-
-    pub fn total(reports: impl Iterator<Item = Self>) -> Self {
-        reports.fold(Self::new(0.0, 0, Stop::Converged), |a, b| {
-            Self::new(a.objective + b.objective, a.iterations + b.iterations, a.stop.max(b.stop))
-        })
+impl Fitted {
+    pub fn new(rule: Rule, solver: SolverReport) -> Self {
+        Self {
+            rule,
+            solver,
+            own_influence: None,
+            selected: Selected::default(),
+            tuning: Vec::new(),
+            sketch: None,
+            is_approximate: false,
+            doubly_robust: None,
+        }
     }
 }

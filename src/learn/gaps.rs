@@ -5,7 +5,6 @@ use crate::numeric::stats::{mean, pick};
 use crate::rule::plausible::Plausible;
 use crate::rule::{Rule, decisions};
 use crate::trial::Trial;
-use crate::trial::encoding::Transform;
 use crate::trial::linear::linear_residuals;
 
 const MOST_PATIENTS: usize = 10_000;
@@ -17,17 +16,15 @@ pub fn allow_for_gaps(rule: &mut Rule, trial: &Trial, own_influence: Option<&Mat
     let sampled = trial.sampled_patients(MOST_PATIENTS, seed);
     let trial = trial.subset(&sampled);
     rule.plausible = Some(Plausible::learn(&trial, &rule.used_covariates()));
-    rule.telling_gaps = telling_gaps(rule, &trial, own_influence.map(|all| all.pick_rows(&sampled)));
+    // A tree has already chosen where its gaps go.
+    if rule.tree.is_none() {
+        rule.telling_gaps = telling_gaps(rule, &trial, own_influence.map(|all| all.pick_rows(&sampled)));
+    }
 }
 
 /// The covariates whose absence says more about the best arm than their plausible values do.
 fn telling_gaps(rule: &Rule, trial: &Trial, own_influence: Option<Matrix>) -> Vec<usize> {
-    let indicators = rule
-        .encoding
-        .features
-        .iter()
-        .filter(|feature| matches!(feature.transform, Transform::MissingIndicator));
-    let often_missing: Vec<usize> = indicators.map(|feature| feature.covariate).collect();
+    let often_missing = rule.encoding.often_missing();
     if often_missing.is_empty() {
         return Vec::new();
     }

@@ -17,12 +17,14 @@ pub enum Method {
     Rwl,
     /// The lasso on (1, X, A, A·X).
     Qlearning,
+    /// The best small tree on doubly robust scores. Its one setting is `depth`.
+    Tree,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LearnerSpec {
-    /// Default: `auto`, or `rwl` if any other setting is given.
+    /// Default: `auto`, `tree` with a depth, or `rwl` if any other setting is given.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub method: Option<Method>,
     /// Default: binomial.
@@ -47,11 +49,19 @@ pub struct LearnerSpec {
     /// arms, and 300 above that. With as many as there are patients, the fit is exact.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub landmarks: Option<usize>,
+    /// For `tree`: 1, 2 or 3. Default: 2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub depth: Option<usize>,
 }
 
 impl LearnerSpec {
     pub fn method(&self) -> Method {
-        self.method.unwrap_or(if *self == Self::default() { Method::Auto } else { Method::Rwl })
+        match self.method {
+            Some(method) => method,
+            None if self.depth.is_some() => Method::Tree,
+            None if *self == Self::default() => Method::Auto,
+            None => Method::Rwl,
+        }
     }
 }
 

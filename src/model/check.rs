@@ -6,6 +6,7 @@ use super::Model;
 use crate::evaluate::evaluation::Verdict;
 use crate::invalid::Invalid;
 use crate::rule::chances::Chances;
+use crate::rule::outlook::{DRAWS, Outlook};
 use crate::rule::pairs;
 use crate::rule::scorer::{Gate, Scorer};
 use crate::trial::covariate::{Covariate, CovariateType};
@@ -75,6 +76,16 @@ impl Model {
         if let Some(chances) = &rule.arm_chances {
             check_chances(chances, rule.arms.len(), &summary.covariates)?;
         }
+        let has_tree = rule.tree.as_ref().is_none_or(|tree| tree.fits(count, rule.contrasts.len()));
+        require(has_tree, "rule.tree", "it names an unknown covariate, or lacks a score")?;
+        require(
+            [0, rule.arms.len()].contains(&rule.prices.len()) && finite(&rule.prices),
+            "rule.prices",
+            "each arm needs one",
+        )?;
+        if let Some(outlook) = &rule.outlook {
+            check_outlook(outlook, rule.arms.len(), &summary.covariates)?;
+        }
         let is_possible = |(value, covariate): (&f64, &Covariate)| {
             covariate
                 .levels
@@ -122,6 +133,29 @@ fn fits(feature: &Feature, covariates: &[Covariate]) -> bool {
         (transform, _) => matches!(transform, Transform::MissingIndicator),
     };
     finite([&feature.if_missing]) && covariates.get(feature.covariate).is_some_and(fits_covariate)
+}
+
+fn check_outlook(outlook: &Outlook, arms: usize, covariates: &[Covariate]) -> Result<(), Invalid> {
+    const FIELD: &str = "rule.outlook";
+    let features = &outlook.encoding.features;
+    let fits_covariates = features.iter().all(|feature| fits(feature, covariates))
+        && outlook.telling_gaps.iter().all(|gap| *gap < covariates.len());
+    require(fits_covariates, FIELD, "a feature does not fit its covariate")?;
+    let [least, most] = outlook.link.range();
+    require(
+        least < most && finite([&least, &most]) && outlook.freedom >= 1.0,
+        FIELD,
+        "the range or the degrees of freedom are impossible",
+    )?;
+    require(!outlook.surfaces.is_empty(), FIELD, "there is no surface")?;
+    for surface in &outlook.surfaces {
+        check_scorer(&surface.mean, features.len(), FIELD)?;
+        let is_whole = surface.loadings.len() == arms
+            && surface.deviations.len() == surface.mean.coefficients().len()
+            && surface.deviations.iter().all(|draws| [0, DRAWS].contains(&draws.len()));
+        require(is_whole, FIELD, "a surface lacks an arm's loading or a coefficient's draws")?;
+    }
+    Ok(())
 }
 
 fn check_chances(chances: &Chances, arms: usize, covariates: &[Covariate]) -> Result<(), Invalid> {

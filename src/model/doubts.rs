@@ -1,8 +1,8 @@
 //! The warnings that go with a recommendation, beyond those about the patient's values as such.
 
 use super::Model;
-use crate::evaluate::evaluation::Verdict;
-use crate::evaluate::quintiles::Benefit;
+use crate::evaluate::evaluation::{Evaluation, Finding, Verdict};
+use crate::evaluate::quintiles::{Basis, Benefit};
 use crate::invalid::{listed, quoted};
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::stats::position_of_max;
@@ -48,11 +48,17 @@ impl Model {
             .evaluation
             .as_ref()
             .filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)?;
+        if evaluation.budgeted_baseline.is_some() {
+            return no_evidence_warning(evaluation);
+        }
         let sign = self.summary.request.outcome.better.sign();
         let worth = |&arm: &usize| match &self.rule.arms[arm] {
             _ if rare.contains(&arm) => f64::NEG_INFINITY,
             label if *label == evaluation.best_single_arm => f64::INFINITY,
-            label => evaluation.arms.get(label).map_or(f64::NEG_INFINITY, |value| sign * value.estimate),
+            label => evaluation
+                .arms
+                .get(label)
+                .map_or(f64::NEG_INFINITY, |value| sign * value.estimate - self.rule.price(arm)),
         };
         let best = Some(position_of_max(ranking.iter().map(worth))).filter(|place| *place > 0)?;
         let among = match (rare.is_empty(), ranking.len() < self.rule.arms.len()) {
@@ -60,11 +66,30 @@ impl Model {
             (true, true) => " among those not excluded",
             (true, false) => "",
         };
-        let message = format!(
-            "There is no evidence that this rule does better than giving everyone arm {}, which did best in the trial{among}.",
-            quoted(&self.rule.arms[ranking[best]]),
+        let baseline = format!(
+            "giving everyone arm {}, which did best in the trial{among}",
+            quoted(&self.rule.arms[ranking[best]])
         );
-        Some(Warning::new(Code::NoEvidence, message))
+        Some(unproven(evaluation, &baseline))
+    }
+
+    /// If the next arm is clearly better, even at its price.
+    pub(super) fn negative_benefit_warning(&self, benefit: &Benefit, ranking: &[usize]) -> Option<Warning> {
+        let extra_price = self.rule.price(ranking[0]) - self.rule.price(ranking[1]);
+        if benefit.effect.upper >= extra_price {
+            return None;
+        }
+        let versus = quoted(&benefit.versus);
+        let message = match benefit.basis {
+            Basis::Quintile => format!(
+                "Among the trial's patients with a similar score, arm {versus} did clearly better than the recommended one."
+            ),
+            Basis::Patient => format!(
+                "The rule and the expected outcomes disagree: by those, arm {versus} is clearly better for this patient{}.",
+                if extra_price == 0.0 { "" } else { ", once costs and the budget are counted" }
+            ),
+        };
+        Some(Warning::new(Code::NegativeBenefit, message))
     }
 
     /// The arms that patients like this one, or like most of their plausible cases, almost never got.
@@ -74,7 +99,7 @@ impl Model {
         if let Some(plausible) = &self.rule.plausible
             && values.iter().any(|value| value.is_nan())
         {
-            let cases = plausible.cases(values);
+            let cases = plausible.cases(values, &[]);
             let votes: Vec<usize> = (0..CASES).flat_map(|case| chances.rare(cases.at(case))).collect();
             let is_mostly_rare = |arm: &usize| 2 * votes.iter().filter(|vote| *vote == arm).count() >= CASES;
             rare.extend((0..self.rule.arms.len()).filter(is_mostly_rare));
@@ -193,13 +218,19 @@ impl Model {
     }
 }
 
-pub fn negative_benefit_warning(benefit: &Benefit) -> Option<Warning> {
-    if benefit.effect.upper >= 0.0 {
-        return None;
-    }
-    let message = format!(
-        "Among the trial's patients with a similar score, arm {} did clearly better than the recommended one.",
-        quoted(&benefit.versus)
-    );
-    Some(Warning::new(Code::NegativeBenefit, message))
+/// For the model as a whole.
+pub fn no_evidence_warning(evaluation: &Evaluation) -> Option<Warning> {
+    (evaluation.verdict == Verdict::NoEvidence)
+        .then(|| unproven(evaluation, &evaluation.baseline_in_words(quoted)))
+}
+
+fn unproven(evaluation: &Evaluation, baseline: &str) -> Warning {
+    let message = if evaluation.finding() == Finding::EffectsDiffer {
+        format!(
+            "The effect differs between patients, so go by each one's expected outcomes. But the trial could not prove that this rule does better than {baseline}."
+        )
+    } else {
+        format!("There is no evidence that this rule does better than {baseline}.")
+    };
+    Warning::new(Code::NoEvidence, message)
 }

@@ -13,6 +13,7 @@ use crate::rule::preference;
 use crate::table::record::Record;
 use crate::trial::covariate::Setting;
 use crate::trial::patient::Patient;
+use crate::trial::spec::Outcome;
 
 /// Up to this many covariates every subset is scored. Beyond it, orders are sampled; the sum is exact either way.
 const EXACT_UP_TO: usize = 10;
@@ -29,6 +30,9 @@ pub struct Explanation {
     /// The trial's medians and commonest levels.
     #[schema(required = false)]
     pub baseline_patient: BTreeMap<String, Setting>,
+    /// What `expected` and `benefit` measure.
+    #[schema(required = false)]
+    pub outcome: Outcome,
 }
 
 impl Model {
@@ -83,6 +87,7 @@ impl Model {
         }
         let names = || covariates.iter().map(|covariate| covariate.name.clone());
         Ok(Explanation {
+            outcome: self.summary.request.outcome.clone(),
             contributions: names().zip(parts).collect(),
             baseline: mixtures(1, &|_, _| false)[0],
             baseline_patient: names()

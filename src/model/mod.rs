@@ -1,7 +1,8 @@
 //! A fitted rule with all that serving and reporting need. It refers to no dataset.
 
 mod check;
-mod doubts;
+pub mod doubts;
+mod expectation;
 pub mod explain;
 mod export;
 pub mod figures;
@@ -16,7 +17,7 @@ use utoipa::ToSchema;
 use crate::evaluate::allowances::Allowances;
 use crate::evaluate::evaluation::Evaluation;
 use crate::evaluate::propensity::PropensityReport;
-use crate::learn::fitted::{Selected, SolverReport, TuningRow};
+use crate::learn::reports::{Selected, SolverReport, TuningRow};
 use crate::learn::spec::Method;
 use crate::rule::Rule;
 use crate::rule::importance::Importance;
@@ -57,7 +58,7 @@ pub struct Summary {
     pub covariates: Vec<Covariate>,
     pub selected: Selected,
     pub method: Method,
-    /// Whether the kernel is a low-rank one, as it always is for `auto`.
+    /// Whether the kernel is a low-rank one, as it always is for `auto`, or a tree's search was bounded.
     pub approximate: bool,
     /// The covariates that the score depends on, most important first.
     pub importance: Vec<Importance>,

@@ -1,15 +1,17 @@
 //! A model's answer for one patient.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Model;
-use super::doubts::negative_benefit_warning;
+use super::expectation::Expectation;
+use crate::evaluate::estimate::Estimate;
 use crate::evaluate::evaluation::Verdict;
-use crate::evaluate::quintiles::{Benefit, benefit};
+use crate::evaluate::quintiles::{Basis, Benefit, benefit};
 use crate::invalid::{Invalid, listed, quoted};
-use crate::numeric::linalg::Rows;
-use crate::rule::{Cases, preference, ranking};
+use crate::rule::{preference, ranking};
 use crate::table::names::find_label;
 use crate::table::record::Record;
 use crate::trial::patient::Patient;
@@ -27,6 +29,9 @@ pub struct Recommendation {
     pub ranking: Vec<String>,
     /// Whether the rule beat the best single arm on held-out patients. Null if it was not evaluated.
     pub verdict: Option<Verdict>,
+    /// The mean outcome of patients like this one on each arm that they can take. Null if the model has no such
+    /// estimates. An arm that such patients never got is left out.
+    pub expected: Option<BTreeMap<String, Estimate>>,
     /// Null if the rule was not evaluated, no other arm is left, or such patients never got one of the two.
     pub benefit: Option<Benefit>,
     pub warnings: Vec<Warning>,
@@ -65,16 +70,27 @@ impl Model {
     }
 
     /// Of the first arm in `ranking` over the second.
-    fn benefit(&self, scores: &[f64], cases: Option<&Cases>, ranking: &[usize]) -> Option<Benefit> {
-        let evaluation = self.summary.evaluation.as_ref()?;
+    fn benefit(
+        &self,
+        scores: &[f64],
+        expectation: Option<&Expectation>,
+        ranking: &[usize],
+    ) -> Option<Benefit> {
         let [arm, next, ..] = *ranking else { return None };
-        let preferences: Vec<f64> = match cases {
-            Some(cases) => {
-                (0..cases.scores.nrows()).map(|case| preference(cases.scores.at(case), arm, next)).collect()
-            }
-            None => vec![preference(scores, arm, next)],
-        };
-        benefit(&evaluation.quintiles, &self.rule.arms[arm], &self.rule.arms[next], &preferences)
+        let arms = &self.rule.arms;
+        if self.rule.outlook.is_some() {
+            return Some(Benefit {
+                effect: expectation?.benefit(arm, next),
+                versus: arms[next].clone(),
+                basis: Basis::Patient,
+            });
+        }
+        benefit(
+            &self.summary.evaluation.as_ref()?.quintiles,
+            &arms[arm],
+            &arms[next],
+            preference(scores, arm, next),
+        )
     }
 
     pub fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
@@ -89,8 +105,9 @@ impl Model {
         let ranking = ranking(&scores, self.allowed_arms(exclude)?);
         let rare_arms = self.rare_arms(&values);
         let no_overlap = self.no_overlap_warning(&ranking, &rare_arms);
+        let expectation = self.expectation(&values, &scores);
         let benefit =
-            if no_overlap.is_some() { None } else { self.benefit(&scores, cases.as_ref(), &ranking) };
+            if no_overlap.is_some() { None } else { self.benefit(&scores, expectation.as_ref(), &ranking) };
 
         self.explain_telling_gaps(&mut warnings);
         if let Some(cases) = &cases {
@@ -100,12 +117,17 @@ impl Model {
         warnings.extend(no_overlap);
         warnings.extend(self.trial_doubts());
         warnings.extend(self.no_evidence_warning(&ranking, &rare_arms));
-        warnings.extend(benefit.as_ref().and_then(negative_benefit_warning));
+        warnings
+            .extend(benefit.as_ref().and_then(|benefit| self.negative_benefit_warning(benefit, &ranking)));
         Ok(Recommendation {
             treatment: rule.arms[ranking[0]].clone(),
             score: self.scored_arms(&ranking).map_or(0.0, |(arm, other)| preference(&scores, arm, other)),
             ranking: ranking.iter().map(|&arm| rule.arms[arm].clone()).collect(),
             verdict: self.summary.evaluation.as_ref().map(|evaluation| evaluation.verdict),
+            expected: expectation.map(|expectation| {
+                let known = ranking.iter().filter(|arm| !rare_arms.contains(arm));
+                known.map(|&arm| (rule.arms[arm].clone(), expectation.of_arm(arm))).collect()
+            }),
             benefit,
             warnings,
         })

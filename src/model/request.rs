@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use crate::invalid::Invalid;
 use crate::learn::spec::{LearnerSpec, TuningSpec};
 use crate::trial::spec::{Design, Outcome, Treatment};
 
@@ -19,6 +20,10 @@ use crate::trial::spec::{Design, Outcome, Treatment};
 })))]
 pub struct FitRequest {
     pub dataset_id: Uuid,
+    /// What lists, the report and the console call the model.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(max_length = 200)]
+    pub name: Option<String>,
     pub treatment: Treatment,
     pub outcome: Outcome,
     /// Columns measured before treatment. Required: "all the rest" would take in later ones.
@@ -50,6 +55,15 @@ fn yes() -> bool {
 }
 
 impl FitRequest {
+    pub fn check_name(&self) -> Result<(), Invalid> {
+        match &self.name {
+            Some(name) if name.chars().count() > 200 || name.contains(char::is_control) => Err(
+                Invalid::field("invalid_request", "name", "name must be one line of at most 200 characters."),
+            ),
+            _ => Ok(()),
+        }
+    }
+
     pub fn design(&self) -> Design<'_> {
         Design {
             treatment: &self.treatment,

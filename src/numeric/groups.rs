@@ -6,6 +6,8 @@ use super::linalg::{Cholesky, Matrix, Rows, times, transposed_times, weighted_gr
 use super::simd::{add_scaled, dot};
 use super::stats::{mean, pick};
 
+/// Rows as correlated as this are copies of one another.
+pub const COPIES: f64 = 0.98;
 /// Groups are left out in at most this many parts.
 const MOST_PARTS: usize = 20;
 

@@ -1,5 +1,7 @@
 //! Dense matrices. ndarray holds them, row by row; faer multiplies and factors them.
 
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
@@ -182,6 +184,30 @@ pub fn times(x: &Matrix, v: &[f64]) -> Vec<f64> {
     out
 }
 
+/// The eigenvalues of a Gram matrix that are over this share of their sum, and their vectors as columns.
+pub fn principal_axes(gram: &Matrix, least_share: f64) -> (Vec<f64>, Matrix) {
+    let size = gram.nrows();
+    let least = (least_share * gram.diag().sum()).max(1e-18);
+    let (mut values, mut vectors) = (faer::diag::Diag::zeros(size), Mat::zeros(size, size));
+    let mut memory = MemBuffer::new(self_adjoint_evd_scratch::<f64>(
+        size,
+        ComputeEigenvectors::Yes,
+        Par::Seq,
+        Default::default(),
+    ));
+    let found = self_adjoint_evd(
+        gram.faer(),
+        values.as_mut(),
+        Some(vectors.as_mut()),
+        Par::Seq,
+        MemStack::new(&mut memory),
+        Default::default(),
+    );
+    let kept: Vec<usize> = (0..size).filter(|&axis| found.is_ok() && values[axis] > least).collect();
+    let axes = Matrix::from_shape_fn((size, kept.len()), |(row, axis)| vectors[(row, kept[axis])]);
+    (kept.into_iter().map(|axis| values[axis]).collect(), axes)
+}
+
 /// The factor `L` of a positive definite matrix `LLᵀ`.
 pub struct Cholesky(Mat<f64>);
 
@@ -230,7 +256,12 @@ impl Cholesky {
 
     /// `(LLᵀ)⁻¹b`
     pub fn solve(&self, b: &[f64]) -> Vec<f64> {
-        let mut out = self.whitened(b);
+        self.unwhitened(&self.whitened(b))
+    }
+
+    /// `L⁻ᵀb`
+    pub fn unwhitened(&self, b: &[f64]) -> Vec<f64> {
+        let mut out = b.to_vec();
         let column = MatMut::from_column_major_slice_mut(&mut out, b.len(), 1);
         solve_upper_triangular_in_place(self.0.transpose(), column, Par::Seq);
         out

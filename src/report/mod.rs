@@ -1,6 +1,7 @@
 //! Results as plots and pages. maud escapes every name and label.
 
 pub mod chart;
+mod outlook_plots;
 mod page;
 mod rule_plots;
 mod tuning_plot;

@@ -7,11 +7,13 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use sha2::{Digest, Sha256};
 
 use super::chart::{INK, short};
+use super::outlook_plots;
 use super::rule_plots::{self, colour, swatch};
 use super::tuning_plot::tuning;
 use super::value_plots::{Interval, bars, intervals};
-use super::words::{Units, allowances, arm_name, by_arm, headline, percent, setting};
-use crate::evaluate::evaluation::{Evaluation, Verdict};
+use super::words::{Units, advice, allowances, arm_name, by_arm, headline, percent, setting, terms};
+use crate::evaluate::evaluation::{Evaluation, Finding, Verdict};
+use crate::learn::spec::Method;
 use crate::model::Summary;
 use crate::model::figures::Recipients;
 use crate::trial::spec::Better;
@@ -44,21 +46,24 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 // A saved copy has no headers.
                 meta http-equiv="Content-Security-Policy" content={"default-src 'none'; style-src " (style_source())};
-                title { "Treatment rule for " (request.outcome.column) }
+                title { @if let Some(name) = &request.name { (name) } @else { "Treatment rule for " (request.outcome.column) } }
                 style { (PreEscaped(STYLE)) }
             }
             body { main {
+                @if let Some(name) = &request.name { p { b { (name) } } }
                 h1.helps[helps] { (headline(summary)) }
+                @if let Some(advice) = summary.evaluation.as_ref().and_then(advice) { p { (advice) } }
                 p {
                     "The rule chooses among " @for (index, arm) in summary.arms.iter().enumerate() { @if index > 0 { ", " } (swatch(&summary.arms, arm)) }
                     " (column " code { (request.treatment.column) } "), and was learned from " (summary.n_used) @if summary.allowances.clusters.is_some() { " rows in clusters" } @else { " patients" } ". The outcome is the "
                     (units.name) ", and " (direction) " is better."
                 }
+                @if let Some(terms) = terms(summary, &units) { p { (terms) } }
                 @if let Some(only) = only_arm(summary) { p.caution { "As fitted, the rule gives every patient in the trial " (swatch(&summary.arms, only)) "." } }
                 @if summary.propensity.is_some() { p.caution { "The arms were not randomized. All of this assumes that the covariates, with any columns that were adjusted for, hold whatever affects both the arm and the outcome." } }
                 @for warning in summary.warnings.iter().filter(|warning| is_shown_first(&warning.code)) { p.caution { (warning.message) } }
-                @if let Some(evaluation) = &summary.evaluation { (value(summary, evaluation, &units, direction)) }
-                (rule(summary, helps))
+                @if let Some(evaluation) = &summary.evaluation { (value(summary, evaluation, &units, direction)) (outlook_plots::sections(summary, evaluation, &units)) }
+                (rule(summary, &units))
                 section { h2 { "How it was tuned" } (tuning(summary)) }
                 (record(summary, identity))
                 footer { "owlrx is not a certified medical device. These are statistical estimates, for a clinician to weigh." }
@@ -105,7 +110,7 @@ fn value(summary: &Summary, evaluation: &Evaluation, units: &Units, direction: &
     html! {
         section {
             h2 { "The rule beside one arm for everyone" }
-            p { "What the trial's patients would have had under the rule, and if all had got the same arm. Each was scored by a rule fitted without them. Lines are 95% intervals." }
+            p { "What the trial's patients would have had under the rule, and if all had got the same arm. Each was scored by a rule fitted without them. Lines are 95% intervals." @if evaluation.repeats > 1 { " The patients were split " (evaluation.repeats) " times over, so that the luck of one split does not decide." } }
             (intervals(&rows, units, false, &format!("{}{in_percent}; {direction} is better", units.name)))
         }
         section {
@@ -123,7 +128,9 @@ fn value(summary: &Summary, evaluation: &Evaluation, units: &Units, direction: &
     }
 }
 
-fn rule(summary: &Summary, helps: bool) -> Markup {
+fn rule(summary: &Summary, units: &Units) -> Markup {
+    let may_be_chance =
+        summary.evaluation.as_ref().is_none_or(|evaluation| evaluation.finding() == Finding::Neither);
     let (figures, arms) = (&summary.figures, &summary.arms);
     let shares: Vec<(&str, f64)> = summary
         .importance
@@ -146,7 +153,7 @@ fn rule(summary: &Summary, helps: bool) -> Markup {
             @if is_flat {
                 p { "None: the score is all but the same for every patient." }
             } @else {
-                @if !helps { p.caution { "The rule has not been shown to help, so the patterns below may be chance." } }
+                @if may_be_chance { p.caution { "The rule has not been shown to help, so the patterns below may be chance." } }
                 p { "Each covariate's share of how much the score moves, among the " (summary.covariates.len()) " that were offered." }
                 (bars(&shares))
             }
@@ -182,8 +189,12 @@ fn rule(summary: &Summary, helps: bool) -> Markup {
         }
         section {
             h2 { "The rule as a small tree" }
-            p { "This agrees with the rule for " (percent(figures.tree.agreement)) " of the trial's patients. It is a summary: the rule itself is what was evaluated." }
-            div { @if figures.tree.root.split.is_none() { "Whatever the covariates, " } (rule_plots::tree(&figures.tree.root, arms)) }
+            @if summary.method == Method::Tree {
+                p { "This is the rule itself. Each leaf's benefit is from the patients whom the tree was grown on, so it flatters: the held-out gain is at the top." }
+            } @else {
+                p { "This agrees with the rule for " (percent(figures.tree.agreement)) " of the trial's patients. It is a summary: the rule itself is what was evaluated." }
+            }
+            div { @if figures.tree.root.split.is_none() { "Whatever the covariates, " } (rule_plots::tree(&figures.tree.root, arms, units)) }
         }
     }
 }

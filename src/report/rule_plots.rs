@@ -3,9 +3,10 @@
 use maud::{Markup, html};
 
 use super::chart::{COLOURS, Frame, INK, Scale, clipped, px, segment, svg};
-use super::words::{arm_name, percent, setting};
-use crate::model::figures::tree::{Missing, Node};
+use super::words::{Units, arm_name, percent, setting};
+use crate::model::figures::tree::Node;
 use crate::model::figures::{ArmMap, Axis, Dependence};
+use crate::rule::tree::Missing;
 use crate::trial::covariate::Setting;
 
 /// With more values than this, an axis of numbers is drawn as a continuous one.
@@ -82,9 +83,9 @@ pub fn map(map: &ArmMap) -> Markup {
     svg(440.0, 330.0, &format!("The recommended arm by {} and {}", map.x.covariate, map.y.covariate), &plot)
 }
 
-pub fn tree(node: &Node, arms: &[String]) -> Markup {
+pub fn tree(node: &Node, arms: &[String], units: &Units) -> Markup {
     let Some(split) = &node.split else {
-        return html! { "give " b { (swatch(arms, &node.arm)) } " " small { "(" (percent(node.share)) " of patients)" } };
+        return html! { "give " b { (swatch(arms, &node.arm)) } " " small { "(" (percent(node.share)) " of patients" @if let Some(effect) = &node.effect { "; benefit over " (arm_name(&effect.versus)) " " (units.interval(effect.benefit)) (units.of_differences) } ")" } };
     };
     let [mut yes, mut no] = match &split.value {
         Setting::Number(number) => [format!("≤ {number}"), format!("> {number}")],
@@ -97,7 +98,7 @@ pub fn tree(node: &Node, arms: &[String]) -> Markup {
     }
     html! {
         ul.tree {
-            @for (test, branch) in [(yes, &split.yes), (no, &split.no)] { li { "If " (split.covariate) " " (test) ": " (tree(branch, arms)) } }
+            @for (test, branch) in [(yes, &split.yes), (no, &split.no)] { li { "If " (split.covariate) " " (test) ": " (tree(branch, arms, units)) } }
         }
     }
 }

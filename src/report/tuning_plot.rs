@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::chart::{COLOURS, INK, px, short, svg, text};
 use super::words::{Units, percent};
-use crate::learn::fitted::TuningRow;
+use crate::learn::reports::TuningRow;
 use crate::learn::spec::{Criterion, Method};
 use crate::model::Summary;
 use crate::numeric::stats::sorted;
@@ -13,6 +13,10 @@ const CELL: [f64; 2] = [56.0, 24.0];
 
 pub fn tuning(summary: &Summary) -> Markup {
     match summary.method {
+        Method::Tree if summary.approximate => {
+            html! { p { "This is the best tree of its depth on a grid of cuts. Nothing was tuned." } }
+        }
+        Method::Tree => html! { p { "This is the best of all trees of its depth. Nothing was tuned." } },
         Method::Auto => candidates(&summary.tuning),
         _ if summary.tuning.len() < 2 => {
             html! { p { "The request fixed every setting, so nothing was tuned." } }

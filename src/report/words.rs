@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::chart::short;
 use crate::evaluate::estimate::Estimate;
-use crate::evaluate::evaluation::Verdict;
+use crate::evaluate::evaluation::{Evaluation, Finding};
 use crate::evaluate::weighting::Weighting;
 use crate::model::Summary;
 use crate::trial::covariate::Setting;
@@ -62,6 +62,10 @@ impl Units {
         Self { name, factor: 1.0, of_differences: "" }
     }
 
+    pub fn axis(&self, title: &str) -> String {
+        if self.factor == 1.0 { title.into() } else { format!("{title}, %") }
+    }
+
     /// The estimate and its ends, to two digits of its uncertainty.
     pub fn rounded(&self, estimate: Estimate) -> [String; 3] {
         let reach = self.factor * (estimate.upper - estimate.lower) / 2.0;
@@ -84,26 +88,63 @@ pub fn headline(summary: &Summary) -> String {
     let Some(evaluation) = &summary.evaluation else {
         return "This rule was not evaluated, so it is not known whether it beats giving everyone the same arm.".into();
     };
-    let (units, best) = (Units::of(summary), &evaluation.best_single_arm);
-    let ([gain, lower, upper], name, unit) =
-        (units.rounded(evaluation.gain), &units.name, units.of_differences);
+    let units = Units::of(summary);
+    let baseline = evaluation.baseline_in_words(|arm| format!("“{arm}”"));
+    let [gain, lower, upper] = units.rounded(evaluation.gain);
+    let net = if summary.request.treatment.costs.is_empty() { "" } else { " net of costs" };
+    let amount = format!("{gain}{}{net} (95% interval {lower} to {upper})", units.of_differences);
     let moves = if summary.request.outcome.better == Better::Higher { "raises" } else { "lowers" };
-    let estimate =
-        format!("its estimated gain in the {name} is {gain}{unit} (95% interval {lower} to {upper})");
-    match evaluation.verdict {
-        Verdict::PersonalizationHelps => format!(
-            "Personalizing beats giving everyone arm “{best}”: it {moves} the {name} by {gain}{unit} (95% interval {lower} to {upper})."
-        ),
-        Verdict::NoEvidence if evaluation.gain.se == 0.0 => format!(
-            "There is no evidence that personalizing beats giving everyone arm “{best}”: on held-out patients it gained nothing."
-        ),
-        Verdict::NoEvidence if evaluation.gain.upper < 0.0 => {
-            format!("This rule did worse than giving everyone arm “{best}”: {estimate}.")
+    let estimate = if evaluation.is_untested() {
+        "every held-out patient got that arm, so there was no gain to measure".into()
+    } else {
+        format!("its estimated gain in the {} is {amount}", units.name)
+    };
+    match evaluation.finding() {
+        Finding::Helps => {
+            format!("Personalizing beats {baseline}: it {moves} the {} by {amount}.", units.name)
         }
-        Verdict::NoEvidence => {
-            format!("There is no evidence that personalizing beats giving everyone arm “{best}”: {estimate}.")
-        }
+        _ if evaluation.gain.upper < 0.0 => format!("This rule did worse than {baseline}: {estimate}."),
+        Finding::EffectsDiffer => format!(
+            "The effect differs between patients, but it is unproven that this rule beats {baseline}: {estimate}."
+        ),
+        Finding::Neither => format!("There is no evidence that personalizing beats {baseline}: {estimate}."),
     }
+}
+
+/// What the test of heterogeneity adds to the headline, and what to do.
+pub fn advice(evaluation: &Evaluation) -> Option<String> {
+    let p_value = match evaluation.heterogeneity?.p_value {
+        tiny if tiny < 0.001 => "p < 0.001".into(),
+        p_value => format!("p = {p_value:.3}"),
+    };
+    let advice = match evaluation.finding() {
+        Finding::Helps => "Follow the rule, and weigh each patient's expected outcomes.",
+        Finding::EffectsDiffer => {
+            "Do not take this for a reason to give everyone one arm: go by each patient's expected outcomes."
+        }
+        Finding::Neither => {
+            "There is no sign that it does, though the trial may be too small to tell. One arm for everyone is the simpler choice."
+        }
+    };
+    Some(format!("A held-out test of whether the effect differs between patients gives {p_value}. {advice}"))
+}
+
+/// The costs and the budget, if there are any.
+pub fn terms(summary: &Summary, units: &Units) -> Option<String> {
+    let treatment = &summary.request.treatment;
+    let costs = treatment.costs.iter().map(|(arm, cost)| {
+        format!("Arm “{arm}” costs {}{}.", short(units.factor * cost), units.of_differences)
+    });
+    let budget = treatment.budget.iter().map(|budget| {
+        format!("At most {} of patients may get arm “{}”.", percent(budget.share), budget.arm.0)
+    });
+    let sentences: Vec<String> = costs.chain(budget).collect();
+    (!sentences.is_empty()).then(|| {
+        format!(
+            "{} The rule, its gain and the verdict allow for that; the outcomes and benefits below do not.",
+            sentences.join(" ")
+        )
+    })
 }
 
 pub fn by_arm(counts: &BTreeMap<String, usize>) -> String {

@@ -16,6 +16,9 @@ pub struct Importance {
     pub covariate: String,
     /// Its share of how much the score moves when one covariate is swapped for another patient's.
     pub share: f64,
+    /// True if the evaluation found no sign that the effect differs between patients.
+    #[serde(default)]
+    pub may_be_chance: bool,
 }
 
 /// A kernel term of the rule.
@@ -65,6 +68,7 @@ impl Rule {
             .map(|(&index, movement)| Importance {
                 covariate: covariates[index].name.clone(),
                 share: movement / total,
+                may_be_chance: false,
             })
             .collect();
         shares.sort_by(|a, b| b.share.total_cmp(&a.share));

@@ -2,18 +2,23 @@
 
 pub mod chances;
 pub mod importance;
+pub mod outlook;
 pub mod plausible;
 pub mod scorer;
 pub mod support;
+pub mod tree;
 
 use serde::{Deserialize, Serialize};
 
 use crate::numeric::linalg::{Matrix, Rows, build_blocks};
+use crate::numeric::simd::add_scaled;
 use crate::trial::encoding::Encoding;
 use chances::Chances;
+use outlook::Outlook;
 use plausible::{CASES, Plausible};
 use scorer::Scorer;
 use support::Support;
+use tree::Branch;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -36,6 +41,15 @@ pub struct Rule {
     /// Who got which arm, where that depended on the covariates.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub arm_chances: Option<Chances>,
+    /// Its leaves' scores are added to the contrasts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tree: Option<Branch>,
+    /// What each arm must gain to be given: its cost, and what a budget adds. Empty if nothing.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub prices: Vec<f64>,
+    /// What a patient can expect. Only an evaluated model of format 2 or later has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outlook: Option<Outlook>,
 }
 
 /// The plausible patients who stand for one with unknown values: a row for each.
@@ -61,18 +75,19 @@ pub fn preference(scores: &[f64], arm: usize, other: usize) -> f64 {
     if arm > other { score } else { -score }
 }
 
+/// How much the scores favour `arm` over its closest rival.
+pub fn standing(scores: &[f64], arm: usize, among: impl Iterator<Item = usize>) -> f64 {
+    among
+        .filter(|other| *other != arm)
+        .map(|other| preference(scores, arm, other))
+        .fold(f64::INFINITY, f64::min)
+}
+
 /// The arm whose worst comparison is best. An arm that beats every other always wins.
 pub fn best_arm(scores: &[f64], among: impl Iterator<Item = usize> + Clone) -> usize {
-    let worst = |arm: usize| {
-        among
-            .clone()
-            .filter(|other| *other != arm)
-            .map(|other| preference(scores, arm, other))
-            .fold(f64::INFINITY, f64::min)
-    };
     let best = among
         .clone()
-        .map(|arm| (arm, worst(arm)))
+        .map(|arm| (arm, standing(scores, arm, among.clone())))
         .reduce(|best, next| if next.1 > best.1 { next } else { best });
     best.map_or(0, |(arm, _)| arm)
 }
@@ -98,6 +113,9 @@ impl Rule {
             plausible: None,
             telling_gaps: Vec::new(),
             arm_chances: None,
+            tree: None,
+            prices: Vec::new(),
+            outlook: None,
         }
     }
 
@@ -108,7 +126,15 @@ impl Rule {
 
     /// The covariates on which any score depends.
     pub fn used_covariates(&self) -> Vec<usize> {
-        self.encoding.covariates_of(self.contrasts.iter().flat_map(Scorer::used_features))
+        let mut used = self.encoding.covariates_of(self.contrasts.iter().flat_map(Scorer::used_features));
+        used.extend(self.tree.iter().flat_map(Branch::covariates));
+        used.sort_unstable();
+        used.dedup();
+        used
+    }
+
+    pub fn price(&self, arm: usize) -> f64 {
+        self.prices.get(arm).copied().unwrap_or(0.0)
     }
 
     /// A patient's scores. If they are the mean over plausible cases, those are returned.
@@ -117,11 +143,12 @@ impl Rule {
             self.score_imputed(values, workspace, scores);
             return None;
         };
-        let mut cases =
-            Cases { values: plausible.cases(values), scores: Matrix::zeros((CASES, scores.len())), drawn };
-        for &gap in &self.telling_gaps {
-            cases.values.column_mut(gap).fill(values[gap]);
-        }
+        let mut cases = Cases {
+            values: plausible.cases(values, &self.telling_gaps),
+            scores: Matrix::zeros((CASES, scores.len())),
+            drawn,
+        };
+
         for case in 0..CASES {
             self.score_imputed(cases.values.at(case), workspace, cases.scores.at_mut(case));
         }
@@ -144,6 +171,9 @@ impl Rule {
         self.encoding.encode_into(values, x);
         for (score, contrast) in scores.iter_mut().zip(&self.contrasts) {
             *score = contrast.score(x, scratch);
+        }
+        if let Some(tree) = &self.tree {
+            add_scaled(scores, 1.0, tree.scores(values));
         }
     }
 

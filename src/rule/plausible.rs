@@ -151,8 +151,8 @@ impl Plausible {
         }
     }
 
-    /// [`CASES`] copies of the patient, with every missing value drawn.
-    pub fn cases(&self, values: &[f64]) -> Matrix {
+    /// [`CASES`] copies of the patient, with every missing value drawn but for the `kept_gaps`.
+    pub fn cases(&self, values: &[f64], kept_gaps: &[usize]) -> Matrix {
         let mut cases = Matrix::from_shape_fn((CASES, values.len()), |(_, j)| values[j]);
         self.draw_jointly(values, &mut cases);
         for (covariate, margin) in self.margins.iter().enumerate() {
@@ -162,6 +162,7 @@ impl Plausible {
                 }
             }
         }
+        kept_gaps.iter().for_each(|&gap| cases.column_mut(gap).fill(values[gap]));
         cases
     }
 

@@ -60,6 +60,14 @@ pub struct Expansion {
     pub coefficients: Vec<f64>,
 }
 
+impl Expansion {
+    fn scale_into(&self, x: &[f64], scratch: &mut [f64]) {
+        for ((scaled, feature), bandwidth) in scratch.iter_mut().zip(&self.features).zip(&self.bandwidths) {
+            *scaled = x[*feature] / bandwidth;
+        }
+    }
+}
+
 impl Scorer {
     /// The features on which it depends, some more than once.
     pub fn used_features(&self) -> impl Iterator<Item = usize> {
@@ -67,6 +75,33 @@ impl Scorer {
         let expanded = self.expansions.iter().flat_map(|expansion| expansion.features.iter().copied());
         let gated = self.steps.iter().flat_map(|step| step.gates.iter().map(|gate| gate.feature));
         sloped.chain(expanded).chain(gated)
+    }
+
+    /// Every coefficient, in the order of [`Self::basis_into`].
+    pub fn coefficients(&self) -> Vec<f64> {
+        let of_kernels = self.expansions.iter().flat_map(|expansion| expansion.coefficients.iter().copied());
+        let of_steps = self.steps.iter().map(|step| step.height);
+        [self.intercept]
+            .into_iter()
+            .chain(self.slopes.iter().copied())
+            .chain(of_kernels)
+            .chain(of_steps)
+            .collect()
+    }
+
+    /// Replaces `basis` by the value of the function that each coefficient multiplies.
+    pub fn basis_into(&self, x: &[f64], scratch: &mut [f64], basis: &mut Vec<f64>) {
+        basis.clear();
+        basis.push(1.0);
+        basis.extend(&x[..self.slopes.len()]);
+        for expansion in &self.expansions {
+            let first = basis.len();
+            basis.resize(first + expansion.coefficients.len(), 0.0);
+            expansion.scale_into(x, scratch);
+            expansion.centres.squared_distances(scratch, &mut basis[first..]);
+            expansion.kernel.apply(1.0, &mut basis[first..]);
+        }
+        basis.extend(self.steps.iter().map(|step| inside(&step.gates, x)));
     }
 
     /// For each row of encoded covariates.
@@ -84,11 +119,7 @@ impl Scorer {
     pub fn score(&self, x: &[f64], scratch: &mut [f64]) -> f64 {
         let mut score = self.intercept + dot(&self.slopes, x);
         for expansion in &self.expansions {
-            for ((scaled, feature), bandwidth) in
-                scratch.iter_mut().zip(&expansion.features).zip(&expansion.bandwidths)
-            {
-                *scaled = x[*feature] / bandwidth;
-            }
+            expansion.scale_into(x, scratch);
             score += expansion.centres.weighted_sum(&expansion.kernel, &expansion.coefficients, scratch);
         }
         score + self.steps.iter().map(|step| step.height * inside(&step.gates, x)).sum::<f64>()

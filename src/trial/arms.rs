@@ -1,6 +1,7 @@
 //! Which arms are compared, and who received which.
 
-use super::spec::Treatment;
+use super::numbers::LARGEST;
+use super::spec::{Limit, Treatment};
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Table;
 use crate::table::column::Labels;
@@ -61,6 +62,52 @@ impl Arms {
         let of_level =
             (0..column.levels.len()).map(|level| levels.iter().position(|found| *found == level)).collect();
         Ok(Self { labels: labels.to_vec(), listed: labels.to_vec(), column, of_level })
+    }
+
+    fn place(&self, label: &str, field: &str) -> Result<usize, Invalid> {
+        find_label(label, &self.labels).ok_or_else(|| {
+            let message = format!(
+                "{field} names {}, but the arms that are compared are {}.",
+                quoted(label),
+                listed(&self.labels)
+            );
+            Invalid::field("unknown_arm", field, message)
+        })
+    }
+
+    /// One for each arm.
+    pub fn costs(&self, treatment: &Treatment) -> Result<Vec<f64>, Invalid> {
+        const FIELD: &str = "treatment.costs";
+        let mut costs = vec![None; self.labels.len()];
+        for (label, &cost) in &treatment.costs {
+            if !(0.0..LARGEST).contains(&cost) {
+                let message = format!(
+                    "The cost of {} is {cost}, but must be zero or more, also where lower is better. To favour an arm, give the others a cost.",
+                    quoted(label)
+                );
+                return Err(Invalid::field("invalid_setting", FIELD, message));
+            }
+            if costs[self.place(label, FIELD)?].replace(cost).is_some() {
+                return Err(Invalid::field(
+                    "duplicate_arm",
+                    FIELD,
+                    format!("Arm {} has two costs. Give it one.", quoted(label)),
+                ));
+            }
+        }
+        Ok(costs.into_iter().map(|cost| cost.unwrap_or(0.0)).collect())
+    }
+
+    pub fn limit(&self, treatment: &Treatment) -> Result<Option<Limit>, Invalid> {
+        let Some(budget) = &treatment.budget else { return Ok(None) };
+        if budget.share <= 0.0 || budget.share > 1.0 {
+            let message = format!(
+                "The budget's share is {}, but must be above 0 and at most 1: 0.3 is 30%.",
+                budget.share
+            );
+            return Err(Invalid::field("invalid_setting", "treatment.budget.share", message));
+        }
+        Ok(Some(Limit { arm: self.place(&budget.arm.0, "treatment.budget.arm")?, share: budget.share }))
     }
 
     pub fn check_sizes(&self, arm: &[usize]) -> Result<(), Invalid> {

@@ -222,6 +222,8 @@ impl<'a> Draft<'a> {
             arm: self.rows.each(|row| row.arm),
             outcome: self.rows.each(|row| row.outcome),
             better: outcome.better,
+            costs: self.arms.costs(treatment)?,
+            budget: self.arms.limit(treatment)?,
             propensity: propensity::read(self.table, treatment, &self.arms, &self.rows, &mut self.warnings)?,
             all_propensities: None,
             has_hidden_confounders,

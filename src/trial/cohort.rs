@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::arms;
 use super::covariate::Covariate;
-use super::spec::Better;
+use super::spec::{Better, Limit};
 use crate::numeric::groups::Groups;
 use crate::numeric::linalg::{Matrix, Rows, beside, build_rows};
 use crate::numeric::stats::{Random, pick, random, shuffled};
@@ -21,6 +21,9 @@ pub struct Trial {
     /// In the outcome's own units and direction.
     pub outcome: Vec<f64>,
     pub better: Better,
+    /// For each arm, in the outcome's units.
+    pub costs: Vec<f64>,
+    pub budget: Option<Limit>,
     /// The probability of the arm received.
     pub propensity: Vec<f64>,
     /// Each patient's probability of every arm, where it differs between patients and is known.
@@ -64,11 +67,17 @@ impl Trial {
         self.arm.len()
     }
 
-    /// The outcome, turned so that higher is better.
+    /// The outcome, made worse by the cost of the patient's arm.
+    pub fn net_outcome(&self, patient: usize) -> f64 {
+        self.outcome[patient] - self.better.sign() * self.costs[self.arm[patient]]
+    }
+
+    /// The net outcome, turned so that higher is better. Costs never make it negative.
     pub fn reward(&self, patient: usize) -> f64 {
+        let dearest = self.costs.iter().copied().fold(0.0, f64::max);
         match self.better {
-            Better::Higher => self.outcome[patient],
-            Better::Lower => self.ceiling.unwrap_or(0.0) - self.outcome[patient],
+            Better::Higher => self.net_outcome(patient) + dearest,
+            Better::Lower => self.ceiling.unwrap_or(0.0) - self.net_outcome(patient) + dearest,
         }
     }
 
@@ -93,6 +102,8 @@ impl Trial {
             arm: pick(&self.arm, patients),
             outcome: pick(&self.outcome, patients),
             better: self.better,
+            costs: self.costs.clone(),
+            budget: self.budget,
             propensity: pick(&self.propensity, patients),
             all_propensities: self.all_propensities.as_ref().map(|all| all.pick_rows(patients)),
             has_hidden_confounders: self.has_hidden_confounders,

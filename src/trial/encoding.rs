@@ -93,6 +93,13 @@ impl Encoding {
         Self { features }
     }
 
+    /// The covariates that have an indicator of absence.
+    pub fn often_missing(&self) -> Vec<usize> {
+        let indicators =
+            self.features.iter().filter(|feature| matches!(feature.transform, Transform::MissingIndicator));
+        indicators.map(|feature| feature.covariate).collect()
+    }
+
     /// Ascending, each once.
     pub fn covariates_of(&self, features: impl Iterator<Item = usize>) -> Vec<usize> {
         let mut covariates: Vec<usize> = features.map(|feature| self.features[feature].covariate).collect();

@@ -100,6 +100,8 @@ impl Simulation {
             propensity: vec![0.5; n],
             all_propensities: None,
             ceiling: None,
+            costs: vec![0.0; 2],
+            budget: None,
             has_hidden_confounders: false,
             adjusters: Columns::new(Vec::new(), n),
             prognosis: None,

@@ -72,6 +72,27 @@ pub struct Treatment {
     /// Default: each arm's share of the patients.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub propensity: Option<Propensity>,
+    /// In the outcome's units: how much better an arm must be to be worth giving. Unlisted arms cost 0.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub costs: BTreeMap<String, f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub budget: Option<Budget>,
+}
+
+/// At most this share of patients like the trial's get this arm.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Budget {
+    pub arm: Label,
+    /// Above 0, and at most 1.
+    pub share: f64,
+}
+
+/// A checked [`Budget`].
+#[derive(Debug, Clone, Copy)]
+pub struct Limit {
+    pub arm: usize,
+    pub share: f64,
 }
 
 impl Treatment {

@@ -7,9 +7,8 @@ use super::rows::Rows;
 use crate::invalid::{Invalid, quoted};
 use crate::numeric::groups::Groups;
 use crate::numeric::stats::mean;
-use crate::table::Column;
-use crate::table::Table;
 use crate::table::column::Labels;
+use crate::table::{Column, Table};
 use crate::warning::{Code, Warning};
 
 pub const FIELD: &str = "treatment.propensity.strata";

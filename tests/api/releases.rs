@@ -151,6 +151,10 @@ fn what_each_release_stored_still_opens() {
         let (_process, old) = Process::serve(&mut app.restored(&read("dump.sql")));
         assert_eq!(items(&old.get("/v1/recommendations").expect(200)["items"]).len(), 2);
         assert!(keeps(&expected, &state(&old)));
+        if folder.ends_with("format-1") {
+            let answer = old.recommend(&json!({"id": "auto"}), &with(patient(), json!({"site": "b"})));
+            assert_eq!(json!([answer["expected"], answer["benefit"]["basis"]]), json!([null, "quintile"]));
+        }
         assert!(
             ["/v1/jobs", "/v1/events", "/v1/keys"]
                 .iter()

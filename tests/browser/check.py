@@ -51,8 +51,8 @@ class Console:
     def choose(self, label, option):
         Select(self.control(label)).select_by_visible_text(option)
 
-    def tick(self, label):
-        self.find(f'//fieldset[legend = "Covariates"]//label[. = "{label}"]/input').send_keys(Keys.SPACE)
+    def tick(self, label, group="Covariates"):
+        self.find(f'//fieldset[legend = "{group}"]//label[. = "{label}"]/input').send_keys(Keys.SPACE)
 
     def press(self, text):
         self.find(f'//*[self::button or self::a or self::summary][. = "{text}"]').send_keys(Keys.ENTER)
@@ -117,6 +117,7 @@ def journey(service, console, folder):
     console.control("x1").send_keys("0.9", Keys.TAB, "-0.95", Keys.ENTER)
     assert console.find('//div[@class = "answer"]//b').text == "-1"
     console.see("imputed")
+    console.see("likely between", "figcaption")
     console.press("The same with curl")
     environment = os.environ | {"OWLRX_KEY": service.key, "no_proxy": "*"}
     pasted = subprocess.run(console.find("//pre").text, shell=True, env=environment, capture_output=True)
@@ -133,7 +134,7 @@ def journey(service, console, folder):
     slow = {"loss": {"name": "ccave", "sigma": [0.6, 0.7, 0.8]}, "lambda": [1e-6, 1e-7, 1e-8]}
     service.call("POST", "fits", json=request | {"learner": slow, "tuning": {"folds": 20}})
     console.press("Models")
-    console.find('//table[.//td = "Personalizing helps" and .//td[starts-with(., "No evidence")]]')
+    console.find('//table[.//td = "Personalizing helps" and .//td[starts-with(., "Effects differ")]]')
     console.checkpoint("models")
     console.see("A fit from", "a").click()
     console.find("//progress[@max]")
@@ -146,6 +147,44 @@ def journey(service, console, folder):
     assert not [entry for entry in console.browser.get_log("browser") if entry["level"] == "SEVERE"]
 
 
+def fit_with_options(service, console):
+    """A tree for a risk, with clusters, strata, a cost and a budget."""
+    rows = [
+        f"{i * 37 % 101},c{i % 30},{i % 3},{'AB'[i // 30 % 2]},{'Y' * (i * 37 % 101 * (i % 7) > 250)}"
+        for i in range(300)
+    ]
+    dataset = service.call("POST", "datasets", data="\n".join(["age,clinic,cohort,arm,died", *rows]))
+    console.browser.get(f"{service.url}/#/datasets/{dataset['id']}")
+    for label, option in [
+        ("Treatment", "arm"),
+        ("Outcome", "died"),
+        ("Direction", "Lower is better"),
+        ("Cluster", "clinic"),
+    ]:
+        console.choose(label, option)
+    console.choose("Arms were given", "At random, in shares that differ by stratum")
+    console.tick("cohort", "Strata")
+    console.tick("Y", "Labels that count as the event")
+    console.tick("age")
+    console.press("More options")
+    console.choose("Method", "A small tree")
+    console.choose("Arm with a budget", "B")
+    console.control("The most patients who may get it, in %").send_keys("40")
+    console.find('//label[. = "Cost of B"]/input').send_keys("0.02")
+    console.control("Name of the model").send_keys("Deaths")
+    console.checkpoint("options")
+    console.press("Fit")
+    console.see("Deaths", "h1")
+    request = service.call("GET", "models")["items"][0]["request"]
+    treatment = {"propensity": {"strata": ["cohort"]}, "costs": {"B": 0.02}, "budget": {"arm": "B", "share": 0.4}}
+    assert request["treatment"].items() >= treatment.items() and request["cluster"] == "clinic"
+    console.checkpoint("tree")
+    console.press("Try a patient")
+    console.control("age").send_keys("80", Keys.ENTER)
+    console.see("in 100, likely between", "figcaption")
+    console.checkpoint("risks")
+
+
 def python_client(service, folder):
     """The manual's example, on the reference trial."""
     example = (ROOT / "docs/clients.md").read_text().split("```python\n")[1].split("```")[0]
@@ -156,5 +195,6 @@ def python_client(service, folder):
 
 with running() as service, tempfile.TemporaryDirectory() as folder, start_browser() as browser:
     journey(service, Console(browser), folder)
+    fit_with_options(service, Console(browser))
     python_client(service, folder)
 print("The console works from an upload to a recommendation.")

@@ -96,9 +96,9 @@ function showError(form, general, error) {
     .filter((wrapper) => wrapper instanceof HTMLElement)
     .filter((wrapper) => !wrapper.hidden);
   for (const fault of error instanceof Problem ? error.faults : [{ field: null, message: String(error) }]) {
-    const wrapper = fields.findLast(
-      ({ dataset }) => fault.field === dataset.name || fault.field?.startsWith(`${dataset.name}.`),
-    );
+    const wrapper = [...fields]
+      .reverse()
+      .find(({ dataset }) => fault.field === dataset.name || fault.field?.startsWith(`${dataset.name}.`));
     (wrapper?.querySelector(".error") ?? general).append(`${fault.message}\n`);
     wrapper?.querySelector("input, select")?.setAttribute("aria-invalid", "true");
     wrapper?.closest("details")?.setAttribute("open", "");

@@ -2,6 +2,7 @@
 
 import { call, curl } from "./api.js";
 import { Choices, curlFor, el, field, form, select } from "./dom.js";
+import { Worth } from "./worth.js";
 
 /** @type {[string, string]} */
 const UNCHOSEN = ["", "Choose…"];
@@ -38,13 +39,18 @@ export function fitForm({ id, columns }) {
   ]);
   const method = select([
     ["auto", "auto (recommended)"],
+    ["tree", "A small tree"],
     ["rwl", "The paper's RWL"],
     ["qlearning", "Lasso Q-learning"],
   ]);
   const [arms, event, covariates, coded] = [new Choices(), new Choices(), new Choices(), new Choices()];
   const [strata, adjusters] = [new Choices(), new Choices()];
   const cluster = select([["", "None"], ...names]);
+  const depth = select(["2", "1", "3"]);
+  const title = el("input", { maxLength: 200 });
+  const worth = new Worth();
 
+  const depthField = field("learner.depth", "Depth of the tree", depth);
   const strataField = field("treatment.propensity.strata", "Strata", strata.element, "Such as the cohort or the site");
   const armsField = field("treatment.arms", "Arms to compare", arms.element);
   const eventField = field("outcome.event", "Labels that count as the event", event.element);
@@ -65,9 +71,11 @@ export function fitForm({ id, columns }) {
     }[kind.value];
     return {
       dataset_id: id,
+      name: title.value.trim() || undefined,
       treatment: {
         column: treatment.value,
         arms: arms.ticked(),
+        ...worth.terms(),
         propensity: { estimate: { estimate: true }, strata: { strata: strata.ticked() } }[assignment.value],
       },
       outcome: { column: outcome.value, better: better.value, ...details },
@@ -75,7 +83,7 @@ export function fitForm({ id, columns }) {
       adjust_for: adjusters.ticked(),
       cluster: cluster.value || undefined,
       categorical: coded.ticked(),
-      learner: { method: method.value },
+      learner: { method: method.value, depth: method.value === "tree" ? Number(depth.value) : undefined },
     };
   };
 
@@ -95,6 +103,9 @@ export function fitForm({ id, columns }) {
     if (!(changed instanceof Node && coded.element.contains(changed))) {
       coded.offer([...covariates.ticked(), ...adjusters.ticked()].filter((name) => numeric.includes(name)));
     }
+    if (changed === treatment || (changed instanceof Node && arms.element.contains(changed)))
+      worth.offer(arms.ticked());
+    depthField.hidden = method.value !== "tree";
     strataField.hidden = assignment.value !== "strata";
     armsField.hidden = !treatment.value;
     eventField.dataset.name = kind.value === "time" ? "outcome.survival.event" : "outcome.event";
@@ -129,7 +140,10 @@ export function fitForm({ id, columns }) {
       "details",
       {},
       el("summary", {}, "More options"),
+      field("name", "Name of the model", title),
       field("learner", "Method", method),
+      depthField,
+      ...worth.fields,
       field("adjust_for", "Also adjust for", adjusters.element, "Known before treatment, but not for the rule to use."),
       field("categorical", "Ticked columns whose numbers are codes for categories", coded.element),
     ),

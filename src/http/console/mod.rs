@@ -7,7 +7,7 @@ use axum::routing::get;
 use super::App;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 12] = [
+const FILES: [(&str, &str, &str); 14] = [
     ("/", "text/html; charset=utf-8", include_str!("index.html")),
     ("/console/icon.svg", "image/svg+xml", include_str!("icon.svg")),
     ("/console/console.css", "text/css; charset=utf-8", include_str!("console.css")),
@@ -19,7 +19,9 @@ const FILES: [(&str, &str, &str); 12] = [
     ("/console/main.js", SCRIPT, include_str!("main.js")),
     ("/console/model.js", SCRIPT, include_str!("model.js")),
     ("/console/models.js", SCRIPT, include_str!("models.js")),
+    ("/console/outlook.js", SCRIPT, include_str!("outlook.js")),
     ("/console/patient.js", SCRIPT, include_str!("patient.js")),
+    ("/console/worth.js", SCRIPT, include_str!("worth.js")),
 ];
 
 pub fn routes() -> Router<App> {

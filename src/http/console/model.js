@@ -79,7 +79,7 @@ export async function modelPage(name, view = "report") {
   const content =
     view === "patient" ? patientView(model) : await (view === "alias" ? aliasView(model.id) : reportView(model.id));
   return [
-    el("h1", {}, `The rule for ${model.request.outcome.column}`),
+    el("h1", {}, model.request.name ?? `The rule for ${model.request.outcome.column}`),
     about,
     el("nav", { className: "tabs", ariaLabel: "This model" }, ...tabs),
     ...content,

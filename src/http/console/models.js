@@ -8,9 +8,17 @@ import { el, field, form, interval, link, table, when } from "./dom.js";
 /** @type {(evaluation: ?import("./api.js").Evaluation) => string} */
 export function verdict(evaluation) {
   if (!evaluation) return "Not evaluated";
-  return evaluation.verdict === "personalization_helps"
-    ? "Personalizing helps"
-    : `No evidence that it beats “${evaluation.best_single_arm}” for everyone`;
+  if (evaluation.verdict === "personalization_helps") return "Personalizing helps";
+  const baseline = `“${evaluation.best_single_arm}” ${evaluation.budgeted_baseline ? "at random" : "for everyone"}`;
+  return (evaluation.heterogeneity?.p_value ?? 1) < 0.05
+    ? `Effects differ, but the gain over ${baseline} is unproven`
+    : `No evidence that it beats ${baseline}`;
+}
+
+/** @type {(evaluation: ?import("./api.js").Evaluation) => string} */
+function gain(evaluation) {
+  const isUntested = evaluation?.share_recommended?.[evaluation.best_single_arm] === 1;
+  return isUntested ? "None to measure: one arm for all" : interval(evaluation?.gain);
 }
 
 /** @type {(models: Model[], aliases: import("./api.js").Alias[]) => HTMLElement} */
@@ -22,11 +30,11 @@ function comparison(models, aliases) {
       el(
         "span",
         {},
-        link(`${model.method}, ${when(model.created_at)}`, `#/models/${model.id}`),
+        link(`${model.request.name ?? model.method}, ${when(model.created_at)}`, `#/models/${model.id}`),
         names.length > 0 && el("b", {}, ` ${names.join(", ")}`),
       ),
       verdict(model.evaluation),
-      interval(model.evaluation?.gain),
+      gain(model.evaluation),
       interval(model.evaluation?.value),
       `${used.slice(0, 3).join(", ") || "none"}${used.length > 3 ? ", …" : ""} (of ${model.covariates.length})`,
     ];
@@ -42,11 +50,18 @@ export async function modelsPage() {
     list("datasets?limit=200"),
     list("jobs?limit=200"),
   ]);
-  // Only models of the same data, arms and outcome can be compared.
+  // Only models of the same data, arms, outcome, costs and budget can be compared.
   /** @type {Map<string, Model[]>} */
   const groups = new Map();
   for (const model of models) {
-    const question = JSON.stringify([model.dataset_id, [...model.arms].sort(), model.request.outcome]);
+    const { outcome, treatment } = model.request;
+    const question = JSON.stringify([
+      model.dataset_id,
+      [...model.arms].sort(),
+      outcome,
+      treatment.costs,
+      treatment.budget,
+    ]);
     groups.set(question, [...(groups.get(question) ?? []), model]);
   }
   const section = (/** @type {Model[]} */ group) => {

@@ -2,6 +2,7 @@
 
 import { call, curl } from "./api.js";
 import { Choices, curlFor, el, field, form, interval, notes, select, short, table } from "./dom.js";
+import { outlook } from "./outlook.js";
 
 /**
  * @typedef {object} Answer
@@ -9,7 +10,9 @@ import { Choices, curlFor, el, field, form, interval, notes, select, short, tabl
  * @property {number} score
  * @property {string[]} ranking
  * @property {?string} verdict
- * @property {?(import("./api.js").Estimate & {versus: string})} benefit
+ * @property {?(import("./api.js").Estimate & {versus: string, basis: string})} benefit
+ * @property {?Record<string, import("./api.js").Estimate>} expected
+ * @property {import("./outlook.js").Outcome} outcome
  * @property {import("./api.js").Warning[]} warnings
  * @property {number} baseline
  * @property {Record<string, number>} contributions
@@ -18,7 +21,19 @@ import { Choices, curlFor, el, field, form, interval, notes, select, short, tabl
 
 /** @type {(answer: Answer, arms: string[]) => HTMLElement[]} */
 function shown(
-  { treatment, score, ranking, verdict, benefit, warnings, baseline, contributions, baseline_patient },
+  {
+    treatment,
+    score,
+    ranking,
+    verdict,
+    benefit,
+    expected,
+    outcome,
+    warnings,
+    baseline,
+    contributions,
+    baseline_patient,
+  },
   arms,
 ) {
   const favoured = arms.length === 2 ? arms[1] : treatment;
@@ -45,7 +60,7 @@ function shown(
       el(
         "p",
         {},
-        `Benefit over “${benefit.versus}” for patients with a similar score, with its 95% interval: ${interval(benefit)}.`,
+        `Benefit over “${benefit.versus}” for patients ${benefit.basis === "patient" ? "like this one" : "with a similar score"}, with its 95% interval: ${interval(benefit)}.`,
       ),
     verdict !== "personalization_helps" && el("p", {}, "This rule has not been shown to beat one arm for everyone."),
   );
@@ -53,6 +68,7 @@ function shown(
   return [
     summary,
     ...notes(warnings),
+    ...(expected ? [outlook(expected, ranking, outcome)] : []),
     el("p", {}, why),
     ...(rows.length ? [table(["Covariate", "Typical", "Adds to the score"], rows)] : []),
   ];

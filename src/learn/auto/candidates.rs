@@ -8,7 +8,7 @@ use super::features::Features;
 use super::kinds::Kind;
 use super::signal::Signal;
 use super::term::Term;
-use crate::learn::fitted::SolverReport;
+use crate::learn::reports::SolverReport;
 use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::{add_scaled, dot};

@@ -51,7 +51,7 @@ pub fn hazard(
     let lines = Term::new(Form { features: found, shape: Shape::Linear }, &features);
     terms.push(Kept { term: Arc::new(lines), amplitude, ..terms[0].clone() });
 
-    let kind = Kind { name: String::new(), terms };
+    let kind = Kind { name: String::new(), terms, is_found: true };
     let columns = |x: &Matrix| kind.features(x, &(0..x.nrows()).collect::<Vec<_>>());
     let own = columns(&features.x);
     // A log hazard ratio moves a residual by the share of patients with an event, which is also its variance.

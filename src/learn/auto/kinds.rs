@@ -18,6 +18,8 @@ const WIDENINGS: [f64; 2] = [2.0, 4.0];
 pub struct Kind {
     pub name: String,
     pub terms: Vec<Kept>,
+    /// Whether a search found its terms as they are.
+    pub is_found: bool,
 }
 
 /// The constant and linear rules, the search's kernel after each stage that adds to it, and its steps.
@@ -34,7 +36,7 @@ pub fn kinds(features: &Features, mut search: Search<'_>) -> Result<Vec<Kind>, C
         }
         search.review(true)?;
         let terms = search.terms();
-        kinds.push(Kind { name: format!("{name} kernel"), terms: terms.to_vec() });
+        kinds.push(Kind { name: format!("{name} kernel"), terms: terms.to_vec(), is_found: true });
         // The search follows the size of the effect, but a rule needs only its sign, which is often smoother.
         if !stages.contains(&Stage::Dense)
             && terms
@@ -43,6 +45,7 @@ pub fn kinds(features: &Features, mut search: Search<'_>) -> Result<Vec<Kind>, C
         {
             let wider = |factor: f64| Kind {
                 name: format!("{name} kernel, {factor} times as wide"),
+                is_found: false,
                 terms: terms.iter().map(|kept| widened(kept, factor, features)).collect(),
             };
             kinds.extend(WIDENINGS.map(wider));
@@ -50,20 +53,20 @@ pub fn kinds(features: &Features, mut search: Search<'_>) -> Result<Vec<Kind>, C
     }
     let steps = search.steps_instead()?;
     if let Some(steps) = &steps {
-        kinds.push(Kind { name: "steps".into(), terms: steps.terms().to_vec() });
+        kinds.push(Kind { name: "steps".into(), terms: steps.terms().to_vec(), is_found: true });
     }
     search.mix(steps)?;
     let is_step = |kept: &Kept| matches!(kept.term.form.shape, Shape::Step(_));
     if search.terms().iter().any(is_step) && !search.terms().iter().all(is_step) {
-        kinds.push(Kind { name: "steps and kernel".into(), terms: search.terms().to_vec() });
+        kinds.push(Kind { name: "steps and kernel".into(), terms: search.terms().to_vec(), is_found: true });
     }
     Ok(kinds)
 }
 
 /// The constant and linear rules, and a search's kernel as it is.
 pub fn plain_kinds(features: &Features, terms: Vec<Kept>) -> Vec<Kind> {
-    let learned = (!terms.is_empty()).then(|| Kind { name: "kernel".into(), terms });
-    [Kind { name: "constant".into(), terms: Vec::new() }]
+    let learned = (!terms.is_empty()).then(|| Kind { name: "kernel".into(), terms, is_found: true });
+    [Kind { name: "constant".into(), terms: Vec::new(), is_found: false }]
         .into_iter()
         .chain(linear(features))
         .chain(learned)
@@ -77,6 +80,7 @@ fn linear(features: &Features) -> Option<Kind> {
     let term = Arc::new(Term::new(Form { features: usable, shape: Shape::Linear }, features));
     Some(Kind {
         name: "linear".into(),
+        is_found: false,
         terms: vec![Kept { term, means, price: 1.0, amplitude, log_odds: f64::INFINITY }],
     })
 }

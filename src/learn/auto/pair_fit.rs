@@ -7,14 +7,14 @@ use super::outliers::Capper;
 use super::residuals::{Patients, Residuals};
 use super::search::{Care, SEARCHED_PATIENTS, TOLERANCE};
 use super::signal::Signal;
+use super::sketch::Found;
 use crate::learn::control::Control;
-use crate::learn::fitted::{SolverReport, TuningRow};
 use crate::learn::pair::Pair;
+use crate::learn::reports::{SolverReport, TuningRow};
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::Rows;
 use crate::numeric::simd::dot;
-use crate::numeric::stats::pick;
-use crate::numeric::stats::{mean, random, sample, standard_deviation};
+use crate::numeric::stats::{mean, pick, random, sample, standard_deviation};
 use crate::rule::scorer::Scorer;
 use crate::trial::encoding::Encoding;
 
@@ -25,6 +25,7 @@ pub struct PairFit {
     pub scorer: Scorer,
     pub solver: SolverReport,
     pub rows: Vec<TuningRow>,
+    pub found: Found,
 }
 
 fn standardized(values: &[f64]) -> Vec<f64> {
@@ -46,7 +47,7 @@ impl PairFit {
         let features = Features::new(pair.x.pick_rows(&searched), encoding, clusters.as_deref(), seed);
         let patients = Patients { x: &pair.x, arm: pair.centred_arm(), searched, features, control };
 
-        let Residuals { plain, capped, sure_terms } =
+        let Residuals { plain, capped, sure_terms, main_terms } =
             patients.residuals(&standardized(&pair.adjusted_reward), capper)?;
         let has_tails = dot(&capped, &capped) < (1.0 - NOTABLE_TAILS) * dot(&plain, &plain);
         let residuals = if has_tails { patients.restored(&plain, &capped, &sure_terms)? } else { plain };
@@ -75,7 +76,9 @@ impl PairFit {
             .iter()
             .map(|candidate| row(&kinds[candidate.kind], candidate, suffix, residuals.len()))
             .collect();
-        Ok(Self { scorer, solver, rows })
+        let effect =
+            kinds.into_iter().rev().filter(|kind| kind.is_found).flat_map(|kind| kind.terms).collect();
+        Ok(Self { scorer, solver, rows, found: Found { main: main_terms, effect } })
     }
 }
 

@@ -130,6 +130,35 @@ impl<'a> Proposer<'a> {
             .collect()
     }
 
+    /// Plain terms that a search may have missed, the likeliest first.
+    pub fn doubts(&self, screen: &Screen<'_>) -> Vec<Proposal> {
+        const LINES: usize = 100;
+        const CURVES: usize = 10;
+        const PAIRED: usize = 5;
+        let singles = screen.singles();
+        let line = |j: usize| Proposal {
+            form: Form { features: vec![j], shape: Shape::Linear },
+            price: self.price(&[j]),
+        };
+        let bends = |j: &usize| self.features.columns[*j].can_bend();
+        let mut doubts: Vec<Proposal> = self.promising(&singles, LINES).into_iter().map(line).collect();
+        doubts.extend(
+            self.promising(&singles, CURVES)
+                .into_iter()
+                .filter(bends)
+                .map(|j| self.kernel(vec![j], vec![1.2])),
+        );
+        if self.usable.len() <= LINES {
+            doubts.extend(self.dense());
+        }
+        let active: Vec<usize> = self.promising(&singles, PAIRED.min(self.active.len()));
+        for (place, &second) in active.iter().enumerate() {
+            doubts
+                .extend(active[..place].iter().map(|&first| self.kernel(vec![first, second], vec![2.0; 2])));
+        }
+        doubts
+    }
+
     fn singles(&self, screen: &Screen<'_>) -> Vec<Proposal> {
         let (columns, mut proposals) = (&self.features.columns, Vec::new());
         for Lead { features, bandwidth, .. } in self.best(screen.singles(), 6) {

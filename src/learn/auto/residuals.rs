@@ -35,6 +35,7 @@ pub struct Residuals {
     pub capped: Vec<f64>,
     /// The small terms that are surely in that effect.
     pub sure_terms: Vec<Form>,
+    pub main_terms: Vec<Kept>,
 }
 
 impl Patients<'_> {
@@ -84,14 +85,19 @@ impl Patients<'_> {
         self.control.step();
 
         let effects = self.unseen_predictions(&rough, &self.arm);
-        main.fit(capper.outcomes(&minus(&reward, &self.pick(&effects)), &baseline))?;
+        main.fit_with_steps(capper.outcomes(&minus(&reward, &self.pick(&effects)), &baseline))?;
         self.control.step();
 
         let plain = minus(all_rewards, &self.unseen_predictions(&main, &ones));
         let is_sure =
             |kept: &&Kept| kept.term.form.features.len() <= SMALL_TERM && kept.log_odds > HINT_LOG_ODDS;
         let sure_terms = rough.terms().iter().filter(is_sure).map(|kept| kept.term.form.clone()).collect();
-        Ok(Residuals { capped: capper.outcomes(&plain, &effects), plain, sure_terms })
+        Ok(Residuals {
+            capped: capper.outcomes(&plain, &effects),
+            plain,
+            sure_terms,
+            main_terms: main.terms().to_vec(),
+        })
     }
 
     /// The capped residuals, plus the treatment effect on what the cap cut off. They aim at the same

@@ -13,6 +13,7 @@ use super::proposals::{Proposal, Proposer, Stage};
 use super::screen::Screen;
 use super::term::{Form, Term};
 use crate::numeric::effort::{Cancelled, Effort};
+use crate::numeric::groups::COPIES;
 use crate::numeric::linalg::{Rows, transposed_times};
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::solvers::evidence::{Block, Posterior, Regression};
@@ -34,8 +35,6 @@ const BEYOND_DOUBT: f64 = 60.0;
 const CHANCE_DISPERSION: f64 = 0.25;
 /// Steps that fall no further short of the smooth terms than this may yet beat them, with some of both.
 const CLOSE_RIVAL: f64 = 4.0;
-/// Rows as correlated as this are copies of one another.
-const COPIES: f64 = 0.98;
 const RESHAPE_PRICE: f64 = 0.3;
 /// A term may fall this far short of its price and still be kept, as a doubtful one.
 const DOUBT: f64 = 1.0;

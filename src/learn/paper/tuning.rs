@@ -6,8 +6,9 @@ use super::grid::{Cell, Grid, TUNED_PATIENTS};
 use super::labels::Labeller;
 use super::sweep::Sweep;
 use crate::learn::control::Control;
-use crate::learn::fitted::{Fitted, Selected, SolverReport, TuningRow};
+use crate::learn::fitted::Fitted;
 use crate::learn::pair::Pair;
+use crate::learn::reports::{Selected, SolverReport, TuningRow};
 use crate::learn::spec::Criterion;
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::{Matrix, Rows};
@@ -120,7 +121,7 @@ impl Trained {
                     }
                     tally.patients += 1.0;
                     if best_arm(&own, 0..held_out.arms.len()) == held_out.arm[patient] {
-                        tally.outcome += held_out.outcome[patient] / held_out.propensity[patient];
+                        tally.outcome += held_out.net_outcome(patient) / held_out.propensity[patient];
                         tally.weight += held_out.propensity[patient].recip();
                     }
                 }
@@ -161,6 +162,13 @@ impl Tuner {
         rows[winner].weight = 1.0;
         let trained = Trained::new(trial, &self.grid.only(cells[winner]), FINAL_TOLERANCE, control)?;
         let TuningRow { lambda, bandwidth, sigma, .. } = rows[winner];
+        let solver = SolverReport::total(trained.sweeps.iter().flat_map(Sweep::reports));
+        let own_influence = Some(trained.own_influence(trial));
+        let rule = Rule::new(
+            trial.arms.clone(),
+            trained.encoding,
+            trained.sweeps.iter().map(Sweep::scorer).collect(),
+        );
         Ok(Fitted {
             selected: Selected {
                 lambda,
@@ -169,14 +177,10 @@ impl Tuner {
                 landmarks: self.grid.landmarks,
                 ..Selected::default()
             },
-            own_influence: Some(trained.own_influence(trial)),
+            own_influence,
             tuning: rows,
-            solver: SolverReport::total(trained.sweeps.iter().flat_map(Sweep::reports)),
-            rule: Rule::new(
-                trial.arms.clone(),
-                trained.encoding,
-                trained.sweeps.iter().map(Sweep::scorer).collect(),
-            ),
+            is_approximate: self.grid.landmarks.is_some(),
+            ..Fitted::new(rule, solver)
         })
     }
 
@@ -188,7 +192,10 @@ impl Tuner {
             Trained::new(training, &self.grid, TUNING_TOLERANCE, control)?.tally(held_out, control)
         };
         match &self.held_out {
-            HeldOut::Dataset(held_out) => split(trial, held_out),
+            // A budget prices the arms anew for each fit.
+            HeldOut::Dataset(held_out) => {
+                split(trial, &Trial { costs: trial.costs.clone(), ..(**held_out).clone() })
+            }
             HeldOut::Folds(count) => {
                 let folds = trial.folds(*count, &mut random(seed, "tuning folds"));
                 let tallies = folds

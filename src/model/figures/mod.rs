@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use crate::numeric::linalg::{Rows, build_rows};
 use crate::numeric::stats::{mean, quantile, sorted};
-use crate::rule::preference;
+use crate::rule::standing;
 use crate::table::profile::few_distinct;
 use crate::trial::covariate::Setting;
 use subject::Subject;
@@ -128,12 +128,7 @@ impl Subject<'_> {
             }));
         let curve = |label: &String| {
             let arm = self.place(label);
-            let standing = |row: usize| {
-                (0..self.listed.len())
-                    .filter(|other| *other != arm)
-                    .map(|other| preference(scores.at(row), arm, other))
-                    .fold(f64::INFINITY, f64::min)
-            };
+            let standing = |row: usize| standing(scores.at(row), arm, 0..self.listed.len());
             Curve {
                 arm: label.clone(),
                 scores: (0..values.len())

@@ -1,12 +1,18 @@
-//! A small decision tree that imitates a rule, by greedy splits on Gini impurity.
+//! A rule as a small tree: its own if it is one, or else one that imitates it by greedy splits on Gini impurity.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::subject::Subject;
+use crate::evaluate::estimate::Estimate;
+use crate::evaluate::means::Means;
+use crate::numeric::linalg::Rows;
 use crate::numeric::simd::add_scaled;
 use crate::numeric::stats::{minus, position_of_max};
-use crate::trial::covariate::Setting;
+use crate::rule::tree::{Branch, Missing, Question, round_between};
+use crate::rule::{Rule, ranking};
+use crate::trial::Trial;
+use crate::trial::covariate::{Covariate, Setting};
 
 const COVARIATES: usize = 8;
 const GROWN_ON: usize = 2000;
@@ -28,9 +34,21 @@ pub struct Node {
     /// The commonest arm among the patients who get here, and their share of all.
     pub arm: String,
     pub share: f64,
+    /// At a leaf of a rule that is a tree.
+    #[serde(default)]
+    pub effect: Option<LeafEffect>,
     /// Null at a leaf.
     #[schema(no_recursion)]
     pub split: Option<Box<Split>>,
+}
+
+/// How much better a leaf's patients did on its arm than on the next. The tree was chosen to make it large.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LeafEffect {
+    pub versus: String,
+    pub n: usize,
+    pub benefit: Estimate,
 }
 
 /// `yes` is for a number at most `value`, or a level equal to it.
@@ -49,38 +67,65 @@ pub struct Split {
     pub no: Node,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-#[schema(as = TreeMissing)]
-pub enum Missing {
-    Yes,
-    No,
-    /// `yes` is for them alone, and `value` is the word "missing".
-    Alone,
+impl Split {
+    fn new(question: Question, covariates: &[Covariate], has_gaps: bool, [yes, no]: [Node; 2]) -> Self {
+        let own = &covariates[question.covariate];
+        let value = if question.missing == Missing::Alone {
+            Setting::Level("missing".into())
+        } else {
+            own.setting(question.value)
+        };
+        Self { covariate: own.name.clone(), value, missing: has_gaps.then_some(question.missing), yes, no }
+    }
 }
 
-/// A question that sends each patient one way.
-#[derive(Clone, Copy)]
-struct Question {
-    covariate: usize,
-    /// The last value that answers yes, and the next one.
-    between: [f64; 2],
-    missing: Missing,
+/// A rule's own tree, with what the trial says of each leaf.
+pub struct OwnTree<'a> {
+    pub rule: &'a Rule,
+    pub trial: &'a Trial,
+    pub means: Means<'a>,
+}
+
+impl OwnTree<'_> {
+    pub fn describe(&self, root: &Branch) -> Tree {
+        Tree { agreement: 1.0, root: self.node(root, (0..self.trial.patients()).collect()) }
+    }
+
+    fn node(&self, branch: &Branch, patients: Vec<usize>) -> Node {
+        let (arms, values) = (&self.rule.arms, &self.trial.values);
+        let share = patients.len() as f64 / self.trial.patients() as f64;
+        match branch {
+            Branch::Leaf(scores) => {
+                // A budget moves the contrasts' intercepts.
+                let scores: Vec<f64> = scores
+                    .iter()
+                    .zip(&self.rule.contrasts)
+                    .map(|(score, contrast)| score + contrast.intercept)
+                    .collect();
+                let order = ranking(&scores, (0..arms.len()).collect());
+                let effect = LeafEffect {
+                    versus: arms[order[1]].clone(),
+                    n: patients.len(),
+                    benefit: self.means.benefit(&patients, order[0], order[1]),
+                };
+                Node { arm: arms[order[0]].clone(), share, effect: Some(effect), split: None }
+            }
+            Branch::Fork(question, branches) => {
+                let (yes, no) =
+                    patients.into_iter().partition(|&patient| question.is_yes(values.at(patient)));
+                let sides = [self.node(&branches[0], yes), self.node(&branches[1], no)];
+                let arm = sides[usize::from(sides[1].share > sides[0].share)].arm.clone();
+                let has_gaps = self.rule.telling_gaps.contains(&question.covariate);
+                let split = Split::new(*question, &self.trial.covariates, has_gaps, sides);
+                Node { arm, share, effect: None, split: Some(Box::new(split)) }
+            }
+        }
+    }
 }
 
 pub fn grow(subject: &Subject<'_>) -> Tree {
     let (root, agreeing) = subject.node((0..subject.decisions.len()).collect(), 3);
     Tree { agreement: agreeing as f64 / subject.decisions.len() as f64, root }
-}
-
-/// The number with the fewest digits from `low` up to, but not including, `high`.
-fn round_between(low: f64, high: f64) -> f64 {
-    let middle = (low + high) / 2.0;
-    (0..16)
-        .filter_map(|digits| format!("{middle:.digits$e}").parse().ok())
-        .chain([low.floor()])
-        .find(|value| (low..high).contains(value))
-        .unwrap_or(low)
 }
 
 /// Gini's purity of a group with these counts, times its size.
@@ -100,34 +145,27 @@ impl Subject<'_> {
         let counts = self.counts(&patients);
         let all = self.decisions.len() as f64;
         let arm = position_of_max(counts.iter().copied());
-        let leaf = Node { arm: self.rule.arms[arm].clone(), share: patients.len() as f64 / all, split: None };
+        let leaf = Node {
+            arm: self.rule.arms[arm].clone(),
+            share: patients.len() as f64 / all,
+            effect: None,
+            split: None,
+        };
         let agreeing = counts[arm] as usize;
         if depth == 0 || agreeing == patients.len() {
             return (leaf, agreeing);
         }
-        let Some(Question { covariate, between, missing }) =
-            self.best_question(&patients[..patients.len().min(GROWN_ON)])
-        else {
+        let Some(question) = self.best_question(&patients[..patients.len().min(GROWN_ON)]) else {
             return (leaf, agreeing);
         };
-        let own = &self.covariates[covariate];
-        let value = round_between(between[0], between[1]);
-        let has_gaps = patients.iter().any(|&i| self.patients[[i, covariate]].is_nan());
-        let (yes, no) = patients.into_iter().partition(|&i| match self.patients[[i, covariate]] {
-            theirs if theirs.is_nan() => missing != Missing::No,
-            _ if missing == Missing::Alone => false,
-            theirs if own.levels.is_some() => theirs == value,
-            theirs => theirs <= value,
-        });
+        let has_gaps = patients.iter().any(|&i| self.patients[[i, question.covariate]].is_nan());
+        let (yes, no) = patients.into_iter().partition(|&i| question.is_yes(self.patients.at(i)));
         let (yes, on_yes) = self.node(yes, depth - 1);
         let (no, on_no) = self.node(no, depth - 1);
         if ((on_yes + on_no - agreeing) as f64) < LEAST_GAIN * all {
             return (leaf, agreeing);
         }
-        let value =
-            if missing == Missing::Alone { Setting::Level("missing".into()) } else { own.setting(value) };
-        let split =
-            Split { covariate: own.name.clone(), value, missing: has_gaps.then_some(missing), yes, no };
+        let split = Split::new(question, self.covariates, has_gaps, [yes, no]);
         (Node { split: Some(Box::new(split)), ..leaf }, on_yes + on_no)
     }
 
@@ -138,7 +176,16 @@ impl Subject<'_> {
             let mut consider = |yes: &[f64], between: [f64; 2], missing: Missing| {
                 let merit = purity(yes) + purity(&minus(&total, yes));
                 if best.is_none_or(|(most, _)| merit > most) {
-                    best = Some((merit, Question { covariate, between, missing }));
+                    let is_level = self.covariates[covariate].levels.is_some();
+                    best = Some((
+                        merit,
+                        Question {
+                            covariate,
+                            value: round_between(between[0], between[1]),
+                            is_level,
+                            missing,
+                        },
+                    ));
                 }
             };
             let value = |&i: &usize| self.patients[[i, covariate]];

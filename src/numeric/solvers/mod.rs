@@ -7,6 +7,7 @@ pub mod irco;
 pub mod lasso;
 pub mod lbfgs;
 mod line_search;
+pub mod mixture;
 pub mod newton;
 pub mod objective;
 pub mod point;

@@ -1,0 +1,137 @@
+//! Costs, budgets, and rules that are trees.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+const HEADER: &str = "x1,x2,x3,arm,outcome";
+
+fn at(x1: f64) -> Value {
+    json!({"x1": x1, "x2": 0, "x3": 0})
+}
+
+/// The drug lowers the outcome by 2·x1 for an x1 that is spread evenly from 0 to 1.
+fn helps_everyone(app: &Client) -> Value {
+    app.upload(trial(HEADER, 800, |i, draws| {
+        let (x1, arm) = (draws.unit(), ["control", "drug"][i % 2]);
+        format!(
+            "{x1},{},{},{arm},{}",
+            draws.normal(),
+            draws.normal(),
+            5.0 - 2.0 * x1 * (i % 2) as f64 + 0.5 * draws.normal()
+        )
+    }))
+}
+
+fn learners() -> [Value; 4] {
+    let linear = json!({"kernel": {"name": "linear"}, "lambda": 0.01});
+    [json!(null), linear, json!({"method": "qlearning", "lambda": 0.01}), json!({"depth": 1})]
+}
+
+fn with_terms(dataset: &Value, terms: Value, learner: Value) -> Value {
+    let treatment = with(json!({"column": "arm"}), terms);
+    default_request(
+        dataset,
+        json!({"treatment": treatment, "outcome": {"column": "outcome", "better": "lower"}, "learner": learner}),
+    )
+}
+
+#[test]
+fn an_arm_is_given_only_where_it_is_worth_its_cost() {
+    let app = TestApp::start();
+    let dataset = helps_everyone(&app);
+    for learner in learners() {
+        let model = app.fit(&with_terms(&dataset, json!({"costs": {"drug": 1.2}}), learner));
+        let evaluation = &model["evaluation"];
+        assert_eq!(
+            [&evaluation["best_single_arm"], &evaluation["verdict"]],
+            ["control", "personalization_helps"]
+        );
+        // Above 0.6 the drug gains 0.4 net on average; the plain outcomes do not count its cost.
+        near(&evaluation["gain"], 0.16);
+        near(&evaluation["arms"]["drug"], 4.0);
+        let [spared, treated] = [0.3, 0.9].map(|x1| app.recommend(&model, &at(x1)));
+        assert_eq!([&spared["treatment"], &treated["treatment"]], ["control", "drug"]);
+        near(&spared["benefit"], -0.6);
+        assert_eq!(warning_codes(&spared), [""; 0]);
+        assert!(app.get(&format!("{}/report", path("models", &model))).text.contains("net of costs"));
+    }
+    let refused = |terms: Value| app.post("/v1/fits", &with_terms(&dataset, terms, json!(null)));
+    refused(json!({"costs": {"drgu": 1}})).problem(422, "unknown_arm", &["drug"]);
+    refused(json!({"costs": {"drug": -1}})).problem(422, "invalid_setting", &["zero or more"]);
+    refused(json!({"budget": {"arm": "drug", "share": 30}})).problem(422, "invalid_setting", &["0.3 is 30%"]);
+}
+
+#[test]
+fn a_budget_goes_to_those_who_gain_most() {
+    let app = TestApp::start();
+    let dataset = helps_everyone(&app);
+    let patients: Value = (0..100).map(|step| at((f64::from(step) + 0.5) / 100.0)).collect();
+    for learner in learners() {
+        let model =
+            app.fit(&with_terms(&dataset, json!({"budget": {"arm": "drug", "share": 0.3}}), learner.clone()));
+        let arms: Vec<Value> =
+            app.batch(&model, &patients).iter().map(|answer| answer["treatment"].clone()).collect();
+        let first = arms.iter().position(|arm| arm == "drug").unwrap_or(100);
+        assert!(
+            (67..85).contains(&first) && arms[first..].iter().all(|arm| arm == "drug"),
+            "{learner} {first}"
+        );
+        assert!(number(&model["figures"]["recipients"][1]["share"]) <= 0.3);
+        // The top 30% gain 1.7 each, and a random 30% would gain 1.
+        assert_close(&model["evaluation"]["gain"]["estimate"], 0.21, 0.1);
+        assert_close(&model["evaluation"]["budgeted_baseline"]["drug"], 0.3, 1e-12);
+    }
+}
+
+#[test]
+fn a_tree_is_served_as_it_reads() {
+    let app = TestApp::start();
+    // The drug helps at site b above an x1 of 0.5, and wherever x1 is missing.
+    let dataset = app.upload(trial(HEADER, 900, |i, draws| {
+        let (x1, site) =
+            (if draws.unit() < 0.15 { f64::NAN } else { draws.normal() }, ["a", "b", "c"][i / 2 % 3]);
+        let effect = if site == "b" && (x1.is_nan() || x1 > 0.5) { 3.0 } else { -1.5 };
+        format!("{x1},{site},{},{},{}", draws.normal(), i % 2, effect * (i % 2) as f64 + 0.3 * draws.normal())
+    }));
+    for (depth, is_exact) in [(2, true), (3, false)] {
+        let learner = json!({"method": "tree", "depth": depth});
+        let model = app.fit(&request(
+            &dataset,
+            json!({"learner": learner, "evaluate": depth == 2, "name": "Sites <b>"}),
+        ));
+        assert_eq!(
+            [model["approximate"] == false, !warning_codes(&model).contains(&"inexact_tree")],
+            [is_exact; 2]
+        );
+        for (x1, site, arm) in
+            [(json!(1), "b", "1"), (json!(null), "b", "1"), (json!(0), "b", "0"), (json!(1), "a", "0")]
+        {
+            let patient = json!({"x1": x1, "x2": site, "x3": 0});
+            let mut node = &model["figures"]["tree"]["root"];
+            while let Some(split) = node["split"].as_object() {
+                let is_yes = match &patient[text(&split["covariate"])] {
+                    Value::Null => split["missing"] != "no",
+                    Value::Number(own) => {
+                        split["missing"] != "alone" && own.as_f64() <= split["value"].as_f64()
+                    }
+                    level => *level == split["value"],
+                };
+                node = &split[if is_yes { "yes" } else { "no" }];
+            }
+            assert_eq!([&app.recommend(&model, &patient)["treatment"], &node["arm"]], [arm; 2]);
+            assert_close(&node["effect"]["benefit"]["estimate"], if arm == "1" { 3.0 } else { 1.5 }, 0.4);
+        }
+        let report = app.get(&format!("{}/report", path("models", &model))).text;
+        assert!(report.contains("This is the rule itself") && report.contains("<title>Sites &lt;b&gt;"));
+    }
+    for learner in
+        [json!({"depth": 4}), json!({"method": "tree", "lambda": 1}), json!({"method": "rwl", "depth": 2})]
+    {
+        app.post("/v1/fits", &request(&dataset, json!({"learner": learner}))).problem(
+            422,
+            "invalid_setting",
+            &["depth"],
+        );
+    }
+}
