@@ -64,11 +64,13 @@ codes! {
     ZeroFormulas, Uploader, "Every formula of the sheet gives 0, so it may never have been calculated";
 
     BlankAsNo, Analyst, "A column holds one label and blanks, and is read as a flag";
+    BudgetUnused, Analyst, "The rule leaves much of a binding budget unused, because it cannot split the patients who come next";
     CensoringAssumption, Analyst, "What the estimates assume of censoring";
     ChanceCovariates, Analyst, "There is no sign that the effect differs, so the covariates in `importance` may be there by chance";
     ConstantCovariate, Analyst, "A covariate has one value or none, and was dropped";
     CovariateImputed, Analyst, "A covariate is missing for some of the trial's patients";
     InexactTree, Analyst, "The search for the tree tried a grid of cuts, not every one";
+    OverBudget, Analyst, "On these patients the rule exceeds its budget, so it is compared with a random choice of as many";
     RowsLeftOut, Analyst, "Rows have no outcome, or were left out for lack of an arm or of another arm in their stratum";
     SigmaOutsideTheory, Analyst, "A robust loss's σ is outside the range of the paper's theorem";
     TuningIgnored, Analyst, "`auto` and `tree` have no grid, so `tuning` was not used";

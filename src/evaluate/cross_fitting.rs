@@ -8,6 +8,7 @@ use super::quintiles::ranks;
 use crate::learn::auto::outlook::Purpose;
 use crate::learn::control::Control;
 use crate::learn::cross_fit::{DoublyRobust, across_folds, expected_outcomes};
+use crate::learn::gaps::settle_gaps;
 use crate::learn::learner::{Learner, fit_outlook};
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::{Matrix, beside};
@@ -105,7 +106,8 @@ pub fn cross_validate(
             let scores = fitted.rule.scores(patients);
             let mut parts = vec![ranks(&scores, seed), scores];
             if with_outlook {
-                let outlook = fit_outlook(training, fitted.sketch, Purpose::Means, seed, control)?;
+                let mut outlook = fit_outlook(training, fitted.sketch, Purpose::Means, seed, control)?;
+                settle_gaps(&mut outlook, &fitted.rule, training, seed);
                 let expected = outlook.expected(patients, fitted.rule.plausible.as_ref());
                 parts.extend([centred(effects(&expected, trial)), expected]);
             }

@@ -139,6 +139,8 @@ impl Evaluation {
             gain = gain.widened(stand_in + unseen_deviation(trial, &means, baseline.best_arm));
         }
 
+        // Near a toss-up, each fold's rule leans away from its own patients, so the folds understate the served rule.
+        gain.upper = gain.widened(stand_in).upper;
         let everyone = decisions.concat();
         let share = |arm: usize| {
             everyone.iter().filter(|decision| **decision == arm).count() as f64 / everyone.len() as f64
@@ -161,6 +163,14 @@ impl Evaluation {
             calibration: expected
                 .as_ref()
                 .map_or_else(Vec::new, |expected| calibrations(trial, &means, expected, &places)),
+        }
+    }
+
+    /// The folds' rules may have gained or lost, but a served rule that gives everyone the best arm does neither.
+    pub fn allow_for_constant_rule(&mut self, arm: &str) {
+        self.verdict = Verdict::NoEvidence;
+        if self.budgeted_baseline.is_none() && arm == self.best_single_arm {
+            self.gain.upper = self.gain.upper.max(0.0);
         }
     }
 

@@ -13,5 +13,6 @@ pub mod heterogeneity;
 pub mod means;
 pub mod propensity;
 pub mod quintiles;
+pub mod spending;
 pub mod tails;
 pub mod weighting;

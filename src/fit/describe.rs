@@ -3,8 +3,9 @@
 use super::plan::Plan;
 use crate::evaluate::allowances::Allowances;
 use crate::evaluate::cross_fitting::OutOfFold;
-use crate::evaluate::evaluation::{Evaluation, Finding, Served, Verdict};
+use crate::evaluate::evaluation::{Evaluation, Finding, Served};
 use crate::evaluate::means::Means;
+use crate::evaluate::spending::unused_budget_warning;
 use crate::evaluate::tails::heavy_tails_warning;
 use crate::invalid::quoted;
 use crate::learn::fitted::Fitted;
@@ -57,13 +58,16 @@ pub fn describe(
     if is_constant {
         warnings.push(constant_rule(&rule.arms[decisions[0]], solver));
     }
-    // The folds' rules may have gained, but the one that is served cannot.
+
     if is_constant && let Some(evaluation) = &mut evaluation {
-        evaluation.verdict = Verdict::NoEvidence;
+        evaluation.allow_for_constant_rule(&rule.arms[decisions[0]]);
     }
     warnings.extend(not_converged(solver));
+    warnings.extend(unused_budget_warning(&rule, &trial, &decisions));
     warnings.extend(heavy_tails_warning(trial.subset(&sample), pick(&recorded, &sample), &scores));
-    warnings.extend(evaluation.as_ref().and_then(no_evidence_warning));
+    warnings.extend(
+        evaluation.as_ref().and_then(|evaluation| no_evidence_warning(evaluation, &request.treatment)),
+    );
 
     let mut importance = rule.importance(&patients, &trial.covariates);
     if !importance.is_empty()

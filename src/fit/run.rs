@@ -7,6 +7,7 @@ use crate::evaluate::cross_fitting::{self, cross_validate};
 use crate::learn::auto::nuisance::arm_chances;
 use crate::learn::auto::outlook::Purpose;
 use crate::learn::control::Control;
+use crate::learn::gaps::settle_gaps;
 use crate::learn::learner::fit_outlook;
 use crate::model::Model;
 use crate::numeric::effort::Cancelled;
@@ -46,7 +47,7 @@ impl Plan {
         if self.request.evaluate {
             control.enter("evaluating");
             let mut outlook = fit_outlook(trial, fitted.sketch.take(), Purpose::Serving, seed, control)?;
-            outlook.telling_gaps.extend(&fitted.rule.telling_gaps);
+            settle_gaps(&mut outlook, &fitted.rule, trial, seed);
             // Outcomes that stand in for missing ones can lie beyond any that was recorded.
             if let Link::Linear { range: possible, .. } = &mut outlook.link {
                 *possible = range(self.data.recorded.iter().copied());

@@ -7,11 +7,13 @@ use crate::evaluate::allowances::{Allowances, allow_for_design};
 use crate::evaluate::cross_fitting::OutOfFold;
 use crate::evaluate::evaluation::{Evaluation, Served};
 use crate::evaluate::propensity::{PropensityReport, estimate_if_asked};
+use crate::evaluate::spending::allow_for_overspending;
 use crate::evaluate::tails::heavy_tails_warning;
 use crate::invalid::Invalid;
 use crate::learn::control::Control;
 use crate::model::Model;
 use crate::numeric::effort::Cancelled;
+use crate::rule::decisions;
 use crate::table::Table;
 use crate::trial::spec::Design;
 use crate::trial::{Assembled, LeftOut, assemble_like};
@@ -64,8 +66,9 @@ impl Model {
     ) -> Result<Validation, Cancelled> {
         let seed = self.summary.request.seed;
         let allowances = allow_for_design(&mut data, seed, control)?;
-        let Assembled { trial, observed, recorded, left_out, mut warnings, .. } = data;
+        let Assembled { mut trial, observed, recorded, left_out, mut warnings, .. } = data;
         let scores = self.rule.scores(&trial.values);
+        warnings.extend(allow_for_overspending(&mut trial, &decisions(&scores, self.rule.arms.len())));
         let out_of_fold = OutOfFold::of_fixed_rule(&self.rule, &scores, &trial, seed, control)?;
         let served = Served { patients: &(0..trial.patients()).collect::<Vec<_>>(), scores: &scores };
         let evaluation = Evaluation::new(&trial, &out_of_fold, &served, &self.summary.arms);

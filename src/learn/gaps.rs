@@ -1,7 +1,9 @@
 //! What a rule does about a missing value: average over what it may be, or take its absence as a sign.
 
 use crate::numeric::linalg::{Matrix, Rows};
-use crate::numeric::stats::{mean, pick};
+use crate::numeric::simd::dot;
+use crate::numeric::stats::{mean, minus, pick};
+use crate::rule::outlook::Outlook;
 use crate::rule::plausible::Plausible;
 use crate::rule::{Rule, decisions};
 use crate::trial::Trial;
@@ -45,9 +47,33 @@ fn telling_gaps(rule: &Rule, trial: &Trial, own_influence: Option<Matrix>) -> Ve
             let side = f64::from(trial.arm[i] == as_sign[i]) - f64::from(trial.arm[i] == averaged[i]);
             side * (residuals[i] - centre) / trial.propensity[i]
         };
-        let advantages: Vec<f64> = disputed.iter().map(advantage).collect();
-        advantages.iter().sum::<f64>()
-            > CLEARLY * advantages.iter().map(|each| each * each).sum::<f64>().sqrt()
+        is_clearly_positive(&disputed.iter().map(advantage).collect::<Vec<_>>())
     };
     often_missing.into_iter().filter(is_telling).collect()
+}
+
+/// Keeps a gap as a sign in the outlook if the rule takes it for one, or if that clearly foretells the outcomes
+/// better. With few such patients, it would otherwise mostly say what the training mean does.
+pub fn settle_gaps(outlook: &mut Outlook, rule: &Rule, trial: &Trial, seed: u64) {
+    let candidates = std::mem::replace(&mut outlook.telling_gaps, rule.telling_gaps.clone());
+    for covariate in candidates.into_iter().filter(|covariate| !rule.telling_gaps.contains(covariate)) {
+        let mut patients = trial.sampled_patients(MOST_PATIENTS, seed);
+        patients.retain(|&patient| trial.values[[patient, covariate]].is_nan());
+        let errors = |outlook: &Outlook| -> Vec<f64> {
+            let expected = outlook.expected(&trial.values.pick_rows(&patients), rule.plausible.as_ref());
+            let error = |(row, &patient): (usize, &usize)| {
+                trial.outcome[patient] - expected[[row, trial.arm[patient]]]
+            };
+            patients.iter().enumerate().map(|entry| error(entry).powi(2)).collect()
+        };
+        let averaged = errors(outlook);
+        outlook.telling_gaps.push(covariate);
+        if !is_clearly_positive(&minus(&averaged, &errors(outlook))) {
+            outlook.telling_gaps.pop();
+        }
+    }
+}
+
+fn is_clearly_positive(terms: &[f64]) -> bool {
+    terms.iter().sum::<f64>() > CLEARLY * dot(terms, terms).sqrt()
 }

@@ -5,7 +5,7 @@ mod budget;
 pub mod control;
 pub mod cross_fit;
 pub mod fitted;
-mod gaps;
+pub mod gaps;
 pub mod learner;
 mod pair;
 pub mod paper;

@@ -8,6 +8,7 @@ use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::stats::position_of_max;
 use crate::rule::plausible::CASES;
 use crate::rule::{Cases, best_arm, preference};
+use crate::trial::spec::Treatment;
 use crate::warning::{Audience, Code, Warning};
 
 /// An unknown value matters if this many of the patient's plausible cases get another arm than most do.
@@ -49,7 +50,7 @@ impl Model {
             .as_ref()
             .filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)?;
         if evaluation.budgeted_baseline.is_some() {
-            return no_evidence_warning(evaluation);
+            return no_evidence_warning(evaluation, &self.summary.request.treatment);
         }
         let sign = self.summary.request.outcome.better.sign();
         let worth = |&arm: &usize| match &self.rule.arms[arm] {
@@ -70,7 +71,7 @@ impl Model {
             "giving everyone arm {}, which did best in the trial{among}",
             quoted(&self.rule.arms[ranking[best]])
         );
-        Some(unproven(evaluation, &baseline))
+        Some(unproven(evaluation, &baseline, &self.summary.request.treatment))
     }
 
     /// If the next arm is clearly better, even at its price.
@@ -219,15 +220,16 @@ impl Model {
 }
 
 /// For the model as a whole.
-pub fn no_evidence_warning(evaluation: &Evaluation) -> Option<Warning> {
+pub fn no_evidence_warning(evaluation: &Evaluation, treatment: &Treatment) -> Option<Warning> {
     (evaluation.verdict == Verdict::NoEvidence)
-        .then(|| unproven(evaluation, &evaluation.baseline_in_words(quoted)))
+        .then(|| unproven(evaluation, &evaluation.baseline_in_words(quoted), treatment))
 }
 
-fn unproven(evaluation: &Evaluation, baseline: &str) -> Warning {
+fn unproven(evaluation: &Evaluation, baseline: &str, treatment: &Treatment) -> Warning {
     let message = if evaluation.finding() == Finding::EffectsDiffer {
         format!(
-            "The effect differs between patients, so go by each one's expected outcomes. But the trial could not prove that this rule does better than {baseline}."
+            "The effect differs between patients, so {}. But the trial could not prove that this rule does better than {baseline}.",
+            treatment.guide()
         )
     } else {
         format!("There is no evidence that this rule does better than {baseline}.")

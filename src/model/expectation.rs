@@ -1,9 +1,11 @@
 //! What one patient can expect on each arm, and the benefit that follows from it.
 
+use std::f64::consts::TAU;
+
 use super::Model;
 use crate::evaluate::estimate::Estimate;
 use crate::learn::spec::Method;
-use crate::numeric::stats::mean;
+use crate::numeric::stats::{mean, range};
 use crate::rule::outlook::{DRAWS, Link, Prospect};
 use crate::rule::ranking;
 
@@ -21,6 +23,12 @@ fn spread(values: impl Iterator<Item = f64> + Clone) -> f64 {
     (values.map(|value| (value - centre).powi(2)).sum::<f64>() / DRAWS as f64).sqrt()
 }
 
+fn log_odds(prospect: &Prospect, ceiling: f64) -> Prospect {
+    prospect
+        .map(|value| (value / ceiling).clamp(1e-12, 1.0 - 1e-12))
+        .map(|share| (share / (1.0 - share)).ln())
+}
+
 impl Expectation {
     pub fn of_arm(&self, arm: usize) -> Estimate {
         let prospect = &self.prospects[arm];
@@ -28,11 +36,8 @@ impl Expectation {
         let [least, most] = self.link.range();
         let Link::Logistic { ceiling } = self.link else { return estimate.within(least, most) };
         // A small risk's interval is lopsided, as that of its log odds is not.
-        let log_odds = prospect
-            .iter()
-            .map(|value| (value / ceiling).clamp(1e-12, 1.0 - 1e-12))
-            .map(|share| (share / (1.0 - share)).ln());
-        let ends = Estimate::new(log_odds.clone().next().unwrap_or(0.0), spread(log_odds), self.freedom);
+        let log_odds = log_odds(prospect, ceiling);
+        let ends = Estimate::new(log_odds[0], spread(log_odds.iter().copied()), self.freedom);
         Estimate {
             lower: self.link.outcome(ends.lower).min(estimate.estimate),
             upper: self.link.outcome(ends.upper).max(estimate.estimate),
@@ -45,7 +50,33 @@ impl Expectation {
         let (own, other) = (&self.prospects[arm], &self.prospects[versus]);
         let [least, most] = self.link.range();
         let se = spread(own.iter().zip(other).map(|(own, other)| own - other));
-        Estimate::new(self.sign * (own[0] - other[0]), se, self.freedom).within(least - most, most - least)
+        let mut difference = Estimate::new(own[0] - other[0], se, self.freedom);
+        if let Link::Logistic { ceiling } = self.link {
+            let [lower, upper] = self.lopsided_ends(&log_odds(own, ceiling), &log_odds(other, ceiling));
+            difference.lower = lower.min(difference.estimate);
+            difference.upper = upper.max(difference.estimate);
+        }
+        let benefit = if self.sign > 0.0 { difference } else { difference.negated() };
+        benefit.within(least - most, most - least)
+    }
+
+    /// The least and the greatest difference of two risks, around the ellipse in which their log odds lie.
+    fn lopsided_ends(&self, own: &Prospect, other: &Prospect) -> [f64; 2] {
+        const POINTS: usize = 24;
+        let reach = Estimate::new(0.0, 1.0, self.freedom).upper;
+        let level: Prospect = std::array::from_fn(|draw| (own[draw] + other[draw]) / 2.0);
+        let gap: Prospect = std::array::from_fn(|draw| (own[draw] - other[draw]) / 2.0);
+        let gap_spread = spread(gap.iter().copied()).max(1e-100);
+        let covariance =
+            level.iter().zip(&gap).map(|(a, b)| (a - level[0]) * (b - gap[0])).sum::<f64>() / DRAWS as f64;
+        let along = covariance / gap_spread;
+        let across = (spread(level.iter().copied()).powi(2) - along * along).max(0.0).sqrt();
+        range((0..POINTS).map(|point| {
+            let (sine, cosine) = (TAU * point as f64 / POINTS as f64).sin_cos();
+            let level = level[0] + reach * (along * cosine + across * sine);
+            let gap = gap[0] + reach * gap_spread * cosine;
+            self.link.outcome(level + gap) - self.link.outcome(level - gap)
+        }))
     }
 
     /// Moves an arm's expectation, and its draws with it, but not out of the possible range.

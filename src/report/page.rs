@@ -52,7 +52,7 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
             body { main {
                 @if let Some(name) = &request.name { p { b { (name) } } }
                 h1.helps[helps] { (headline(summary)) }
-                @if let Some(advice) = summary.evaluation.as_ref().and_then(advice) { p { (advice) } }
+                @if let Some(advice) = advice(summary) { p { (advice) } }
                 p {
                     "The rule chooses among " @for (index, arm) in summary.arms.iter().enumerate() { @if index > 0 { ", " } (swatch(&summary.arms, arm)) }
                     " (column " code { (request.treatment.column) } "), and was learned from " (summary.n_used) @if summary.allowances.clusters.is_some() { " rows in clusters" } @else { " patients" } ". The outcome is the "
@@ -75,7 +75,7 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
 
 /// The doubts that a reader must meet before the figures, less those that the opening states in its own words.
 fn is_shown_first(code: &Code) -> bool {
-    code.audience() == Audience::Clinician
+    (code.audience() == Audience::Clinician || *code == Code::BudgetUnused)
         && ![Code::NoEvidence, Code::ConstantRule, Code::UnmeasuredConfounding].contains(code)
 }
 

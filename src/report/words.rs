@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::chart::short;
 use crate::evaluate::estimate::Estimate;
-use crate::evaluate::evaluation::{Evaluation, Finding};
+use crate::evaluate::evaluation::Finding;
 use crate::evaluate::weighting::Weighting;
 use crate::model::Summary;
 use crate::trial::covariate::Setting;
@@ -112,19 +112,26 @@ pub fn headline(summary: &Summary) -> String {
 }
 
 /// What the test of heterogeneity adds to the headline, and what to do.
-pub fn advice(evaluation: &Evaluation) -> Option<String> {
+pub fn advice(summary: &Summary) -> Option<String> {
+    let evaluation = summary.evaluation.as_ref()?;
     let p_value = match evaluation.heterogeneity?.p_value {
         tiny if tiny < 0.001 => "p < 0.001".into(),
         p_value => format!("p = {p_value:.3}"),
     };
+    let simpler = if evaluation.budgeted_baseline.is_some() {
+        "Sharing the budget by lot"
+    } else {
+        "One arm for everyone"
+    };
     let advice = match evaluation.finding() {
-        Finding::Helps => "Follow the rule, and weigh each patient's expected outcomes.",
-        Finding::EffectsDiffer => {
-            "Do not take this for a reason to give everyone one arm: go by each patient's expected outcomes."
-        }
-        Finding::Neither => {
-            "There is no sign that it does, though the trial may be too small to tell. One arm for everyone is the simpler choice."
-        }
+        Finding::Helps => "Follow the rule, and weigh each patient's expected outcomes.".into(),
+        Finding::EffectsDiffer => format!(
+            "Do not take this for a reason to treat everyone alike: {}.",
+            summary.request.treatment.guide()
+        ),
+        Finding::Neither => format!(
+            "There is no sign that it does, though the trial may be too small to tell. {simpler} is the simpler choice."
+        ),
     };
     Some(format!("A held-out test of whether the effect differs between patients gives {p_value}. {advice}"))
 }

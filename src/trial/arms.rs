@@ -82,7 +82,7 @@ impl Arms {
         for (label, &cost) in &treatment.costs {
             if !(0.0..LARGEST).contains(&cost) {
                 let message = format!(
-                    "The cost of {} is {cost}, but must be zero or more, also where lower is better. To favour an arm, give the others a cost.",
+                    "The cost of {} is {cost:?}, but must be zero or more and below {LARGEST:e}, also where lower is better. To favour an arm, give the others a cost.",
                     quoted(label)
                 );
                 return Err(Invalid::field("invalid_setting", FIELD, message));

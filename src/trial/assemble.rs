@@ -227,13 +227,22 @@ impl<'a> Draft<'a> {
             propensity: propensity::read(self.table, treatment, &self.arms, &self.rows, &mut self.warnings)?,
             all_propensities: None,
             has_hidden_confounders,
-            ceiling: horizon.or(outcome.event.as_ref().map(|_| 1.0)),
+            ceiling: horizon.or(self.is_binary().then_some(1.0)),
             covariates: covariates.covariates,
             values: covariates.values,
             adjusters,
             prognosis: None,
             clusters: (!matches!(self.grouped, Grouped::No)).then(|| self.rows.each(|row| row.cluster)),
         })
+    }
+
+    /// Zeros and ones are a risk, whether or not the request names an event.
+    fn is_binary(&self) -> bool {
+        let outcome = self.design.outcome;
+        let is_zero_or_one =
+            self.rows.each_observed(|row| row.outcome).iter().all(|value| [0.0, 1.0].contains(value));
+        outcome.event.is_some()
+            || (outcome.baseline.is_none() && outcome.survival.is_none() && is_zero_or_one)
     }
 
     fn clusters(&self) -> Result<Option<Clusters>, Invalid> {
@@ -280,7 +289,7 @@ impl<'a> Draft<'a> {
             let times = FollowUp { times: seen.outcome.clone(), events, horizon: survival.horizon };
             warnings.extend(times.check(&seen)?);
             follow_up = Some(times);
-        } else if design.outcome.event.is_some() {
+        } else if trial.ceiling.is_some() {
             let rarer = f64::from(mean(&seen.outcome) <= 0.5);
             warnings.extend(few_events(&seen, |i| seen.outcome[i] == rarer));
         }

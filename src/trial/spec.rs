@@ -103,6 +103,15 @@ impl Treatment {
         }
     }
 
+    /// What to go by where the effect differs between patients, but the rule's gain is unproven.
+    pub fn guide(&self) -> &'static str {
+        match (&self.budget, self.costs.is_empty()) {
+            (Some(_), _) => "the rule is still the best guide to whom the budget should go",
+            (None, false) => "go by each patient's benefit, set against the costs",
+            (None, true) => "go by each patient's expected outcomes",
+        }
+    }
+
     pub fn is_observational(&self) -> bool {
         matches!(self.propensity, Some(Propensity::Estimate(true)))
     }

@@ -135,3 +135,82 @@ fn a_tree_is_served_as_it_reads() {
         );
     }
 }
+
+#[test]
+fn a_tree_spends_most_of_any_budget() {
+    let app = TestApp::start();
+    let dataset = helps_everyone(&app);
+    for share in [0.2, 0.25, 0.3, 0.35, 0.4] {
+        let terms = json!({"budget": {"arm": "drug", "share": share}});
+        let model =
+            app.fit(&with(with_terms(&dataset, terms, json!({"depth": 1})), json!({"evaluate": false})));
+        let spent = number(&model["figures"]["recipients"][1]["share"]);
+        assert!((0.5 * share..=share).contains(&spent), "{spent} of {share}");
+    }
+}
+
+#[test]
+fn a_budget_that_is_left_unused_or_exceeded_is_named() {
+    let app = TestApp::start();
+    let terms = json!({"budget": {"arm": "drug", "share": 0.25}});
+    let thirds = app.upload(trial("x1,arm,outcome", 600, |i, draws| {
+        let (level, effect) = [("p", 3.0), ("q", 1.0), ("r", 1.0)][i / 2 % 3];
+        format!("{level},{},{}", ["control", "drug"][i % 2], draws.normal() - effect * (i % 2) as f64)
+    }));
+    let model = app.fit(&with(
+        with_terms(&thirds, terms.clone(), json!(null)),
+        json!({"covariates": ["x1"], "evaluate": false}),
+    ));
+    assert!(text(&warning(&model, "budget_unused")["message"]).contains("by lot"));
+
+    let model =
+        app.fit(&with(with_terms(&helps_everyone(&app), terms, json!(null)), json!({"evaluate": false})));
+    assert!(!warning_codes(&model).contains(&"budget_unused"));
+    // All of these patients gain alike, and most are past the rule's threshold.
+    let keener = app.upload(trial(HEADER, 600, |i, draws| {
+        let arm = ["control", "drug"][i % 2];
+        format!("{},0,0,{arm},{}", 0.65 + 0.35 * draws.unit(), 0.5 * draws.normal() - 2.0 * (i % 2) as f64)
+    }));
+    let route = format!("{}/evaluate", path("models", &model));
+    let evaluation = app.post(&route, &json!({"dataset_id": keener["id"]})).expect(200);
+    warning(&evaluation, "over_budget");
+    near(&evaluation["gain"], 0.0);
+}
+
+#[test]
+fn a_toss_up_is_not_reported_as_a_loss() {
+    let app = TestApp::start();
+    for n in 640..646 {
+        let dataset = app.upload(trial(HEADER, n, |i, draws| {
+            let event = draws.unit() < [0.17, 0.1][i % 2];
+            format!(
+                "{},{},0,{},{}",
+                draws.normal(),
+                draws.normal(),
+                ["control", "drug"][i % 2],
+                u8::from(event)
+            )
+        }));
+        let model = app.fit(&with_terms(&dataset, json!({"costs": {"drug": 0.07}}), json!(null)));
+        assert!(number(&model["evaluation"]["gain"]["upper"]) >= 0.0, "{}", model["evaluation"]["gain"]);
+    }
+}
+
+#[test]
+fn an_arm_without_events_has_a_clear_benefit() {
+    let app = TestApp::start();
+    let dataset = app.upload(trial(HEADER, 300, |i, draws| {
+        format!(
+            "{},{},{},{},{}",
+            draws.normal(),
+            draws.normal(),
+            draws.normal(),
+            i % 2,
+            u8::from(i % 20 == 0)
+        )
+    }));
+    let model = app.fit(&with_terms(&dataset, json!({}), json!(null)));
+    let benefit = &app.recommend(&model, &at(0.0))["benefit"];
+    assert!(number(&benefit["lower"]) > 0.0 && number(&benefit["upper"]) > 0.1, "{benefit}");
+    warning(&model, "few_events");
+}
