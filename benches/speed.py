@@ -213,6 +213,35 @@ def contention(service: Service, _: bool) -> Rows:
     ]
 
 
+def derive(service: Service, _: bool) -> Rows:
+    """A million visits of 250,000 patients. The peak is what the step adds to the server's memory."""
+    rows = np.arange(1_000_000)
+    visits = example_4(len(rows), 10).patients.round(4).assign(id=rows // 4, visit=rows % 4)
+    patients = visits[::4][["id"]].assign(age=50)
+    dataset, other = service.upload(visits), service.upload(patients)
+    steps: list[Json] = [
+        {"filter": {"x1": {"min": 0}}},
+        {"join": {"dataset_id": other, "on": ["id"]}},
+        {"widen": {"patient": "id", "by": "visit"}},
+        {"pick": {"patient": "id", "last": "visit"}},
+        {"recode": {"column": "visit", "values": {"0": "first"}}},
+        {"compute": {"as": "ratio", "divide": ["x1", "x2"]}},
+    ]
+    size = 8 * visits.size / 2**20
+    for step in steps:
+        peak_mib(service.pid)
+        before = peak_mib(service.pid)
+        own = seconds(partial(service.call, "POST", f"datasets/{dataset}/derive", json={"steps": [step]}))
+        peak = peak_mib(service.pid)
+        yield [
+            f"`{next(iter(step))}` of 1,000,000 × 12",
+            f"{own:.2g} s",
+            f"{size:.0f} MiB",
+            f"{(peak - before) / size:.1f}× the size",
+            f"{peak:,.0f}",
+        ]
+
+
 def machine(_service: Service, _: bool) -> Rows:
     square, long = np.ones((3000, 3000)), np.ones((2000, 50_000))
     yield [
@@ -228,7 +257,7 @@ def machine(_service: Service, _: bool) -> Rows:
 
 
 PARTS: dict[str, Callable[[Service, bool], Rows]] = {
-    part.__name__: part for part in (grid, auto, scale, landmarks, serving, batch, contention, machine)
+    part.__name__: part for part in (grid, auto, scale, landmarks, serving, batch, contention, derive, machine)
 }
 
 

@@ -46,21 +46,28 @@ macro_rules! codes {
 
 codes! {
     CellsBlanked, Uploader, "`?missing=` blanked this many cells of a column";
+    ColumnsDisagree, Uploader, "A column that both sides of a join have differs between them, so both are kept";
     DecimalMark, Uploader, "A point or comma could be a decimal mark or a thousands separator";
     DigitsAsCategories, Uploader, "A column of many different digits was read as categories, because it is stored as text or too long for numbers";
+    DivisionByZero, Uploader, "A computed value has no finite result, and is missing";
     EncodingGuessed, Uploader, "The text is not Unicode, and its code page was guessed";
     ErrorCells, Uploader, "A column has formulas that were never calculated, or errors such as `#REF!` among its labels";
+    HeaderJoined, Uploader, "Two rows were joined into one header";
     LabelsMerged, Uploader, "Labels or codes that differ only in spelling were read as one";
+    LongTable, Uploader, "The table has several rows for each patient. `suggested_steps` may mend that";
     MergedCells, Uploader, "A merged cell gave its value to the cells that it covers, or its name to only one column";
     MixedColumn, Uploader, "A column of numbers and text was read as categories";
     NumbersWithUnits, Uploader, "A column's numbers have units or signs, so it was read as text";
+    PartlyLabelled, Uploader, "Only some of a column's values have labels, and those became text";
     RowNames, Uploader, "The first column was taken for R's row names, and dropped";
-    RowsSkipped, Uploader, "Rows of titles, units or totals were dropped";
+    RowsSkipped, Uploader, "Rows of titles, units, totals or footnotes were dropped";
+    RowsUnmatched, Uploader, "Rows found no partner in a join, and have missing values in its columns";
     SheetGuessed, Uploader, "The file has several sheets, and one was chosen";
     SimilarColumns, Uploader, "Columns' names differ only in letter case";
     SimilarLabels, Uploader, "Labels differ only in letter case, and were kept apart";
     UnnamedColumn, Uploader, "A column without a name was given one";
     UnreadableCells, Uploader, "A numeric column has cells that are not numbers";
+    WeightsIgnored, Uploader, "An SPSS file weights its rows, but each counts once";
     ZeroFormulas, Uploader, "Every formula of the sheet gives 0, so it may never have been calculated";
 
     BlankAsNo, Analyst, "A column holds one label and blanks, and is read as a flag";

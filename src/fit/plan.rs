@@ -1,5 +1,7 @@
 //! A request checked against its data.
 
+use std::collections::BTreeMap;
+
 use crate::evaluate::allowances::allow_for_design;
 use crate::evaluate::propensity::{PropensityReport, estimate_if_asked};
 use crate::invalid::{Invalid, quoted};
@@ -10,6 +12,7 @@ use crate::learn::paper::tuning::{HeldOut, Tuner};
 use crate::learn::spec::{LearnerSpec, Method};
 use crate::model::request::FitRequest;
 use crate::table::Table;
+use crate::table::derive::lineage::Ancestor;
 use crate::trial::{Assembled, assemble, assemble_like};
 use crate::warning::{Code, Warning};
 
@@ -22,6 +25,9 @@ pub struct Plan {
     pub(super) data: Assembled,
     pub(super) learner: Learner,
     pub(super) propensity: Option<PropensityReport>,
+    pub(super) column_labels: BTreeMap<String, String>,
+    /// For the model to keep.
+    pub lineage: Vec<Ancestor>,
 }
 
 impl Plan {
@@ -43,7 +49,11 @@ impl Plan {
             data.warnings.push(Warning::field(Code::TuningIgnored, "tuning", message));
         }
         let propensity = estimate_if_asked(&mut data, request.design())?;
-        Ok(Self { request, data, learner, propensity })
+        let columns =
+            request.design().columns().into_iter().filter_map(|(field, name)| table.column(name, field).ok());
+        let column_labels =
+            columns.filter_map(|column| Some((column.name.clone(), column.label.clone()?))).collect();
+        Ok(Self { request, data, learner, propensity, column_labels, lineage: Vec::new() })
     }
 }
 

@@ -8,6 +8,7 @@ use crate::fit::size::check_memory;
 use crate::invalid::Invalid;
 use crate::model::request::FitRequest;
 use crate::store::datasets;
+use crate::table::derive::lineage::Ancestor;
 use crate::table::{Table, find_column};
 use crate::trial::groups::candidates::candidates;
 
@@ -22,6 +23,8 @@ pub enum InputError {
 pub struct Loaded {
     pub table: Table,
     pub sha256: String,
+    /// Empty for an uploaded file.
+    pub lineage: Vec<Ancestor>,
 }
 
 /// `field` is where the request names the dataset, and each column comes with the field that names it.
@@ -39,7 +42,9 @@ pub async fn load(
             format!("There is no dataset {id}. GET /v1/datasets lists them."),
         )
     };
-    let description = datasets::get(pool, id).await?.ok_or_else(unknown)?.description;
+    let dataset = datasets::get(pool, id).await?.ok_or_else(unknown)?;
+    let lineage = if dataset.description.derived_from.is_some() { dataset.lineage() } else { Vec::new() };
+    let description = dataset.description;
     let names: Vec<&str> = description.columns.iter().map(|column| column.name.as_str()).collect();
     let (mut positions, mut faults) = (Vec::new(), Vec::new());
     for (field, name) in columns {
@@ -62,7 +67,7 @@ pub async fn load(
     positions.sort_unstable();
     positions.dedup();
     let table = datasets::columns(pool, id, &positions).await?.ok_or_else(unknown)?;
-    Ok(Loaded { table, sha256: description.sha256 })
+    Ok(Loaded { table, sha256: description.sha256, lineage })
 }
 
 pub struct Inputs {
@@ -89,8 +94,9 @@ impl Inputs {
 
     /// The plan and the hash of its data. This passes over all the data, so call it off the async threads.
     pub fn plan(self) -> Result<(Plan, String), Invalid> {
-        let plan =
+        let mut plan =
             Plan::new(self.request, &self.training.table, self.tuning.as_ref().map(|loaded| &loaded.table))?;
+        plan.lineage = self.training.lineage;
         Ok((plan, self.training.sha256))
     }
 }

@@ -21,6 +21,7 @@ use crate::learn::reports::{Selected, SolverReport, TuningRow};
 use crate::learn::spec::Method;
 use crate::rule::Rule;
 use crate::rule::importance::Importance;
+use crate::table::derive::lineage::Ancestor;
 use crate::trial::LeftOut;
 use crate::trial::covariate::Covariate;
 use crate::warning::Warning;
@@ -44,6 +45,12 @@ pub struct Summary {
     pub request: FitRequest,
     /// The SHA-256 of the uploaded file.
     pub data_sha256: String,
+    /// If the dataset was derived: every dataset from the uploaded files to it, with their steps.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lineage: Vec<Ancestor>,
+    /// What the file calls the request's columns in words, where it does.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub column_labels: BTreeMap<String, String>,
     /// Hashes of the patients that the rule was fitted and tuned on, whatever their file and order.
     pub fingerprints: Vec<String>,
     /// The version of owlrx that fitted the model.

@@ -4,6 +4,7 @@ pub mod chart;
 mod outlook_plots;
 mod page;
 mod rule_plots;
+mod sources;
 mod tuning_plot;
 mod value_plots;
 mod words;

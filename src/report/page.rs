@@ -9,6 +9,7 @@ use sha2::{Digest, Sha256};
 use super::chart::{INK, short};
 use super::outlook_plots;
 use super::rule_plots::{self, colour, swatch};
+use super::sources;
 use super::tuning_plot::tuning;
 use super::value_plots::{Interval, bars, intervals};
 use super::words::{Units, advice, allowances, arm_name, by_arm, headline, percent, setting, terms};
@@ -39,37 +40,39 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
     let (request, units) = (&summary.request, Units::of(summary));
     let direction = if request.outcome.better == Better::Higher { "higher" } else { "lower" };
     let page = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                // A saved copy has no headers.
-                meta http-equiv="Content-Security-Policy" content={"default-src 'none'; style-src " (style_source())};
-                title { @if let Some(name) = &request.name { (name) } @else { "Treatment rule for " (request.outcome.column) } }
-                style { (PreEscaped(STYLE)) }
-            }
-            body { main {
-                @if let Some(name) = &request.name { p { b { (name) } } }
-                h1.helps[helps] { (headline(summary)) }
-                @if let Some(advice) = advice(summary) { p { (advice) } }
-                p {
-                    "The rule chooses among " @for (index, arm) in summary.arms.iter().enumerate() { @if index > 0 { ", " } (swatch(&summary.arms, arm)) }
-                    " (column " code { (request.treatment.column) } "), and was learned from " (summary.n_used) @if summary.allowances.clusters.is_some() { " rows in clusters" } @else { " patients" } ". The outcome is the "
-                    (units.name) ", and " (direction) " is better."
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    // A saved copy has no headers.
+                    meta http-equiv="Content-Security-Policy" content={"default-src 'none'; style-src " (style_source())};
+                    title { @if let Some(name) = &request.name { (name) } @else { "Treatment rule for " (request.outcome.column) } }
+                    style { (PreEscaped(STYLE)) }
                 }
-                @if let Some(terms) = terms(summary, &units) { p { (terms) } }
-                @if let Some(only) = only_arm(summary) { p.caution { "As fitted, the rule gives every patient in the trial " (swatch(&summary.arms, only)) "." } }
-                @if summary.propensity.is_some() { p.caution { "The arms were not randomized. All of this assumes that the covariates, with any columns that were adjusted for, hold whatever affects both the arm and the outcome." } }
-                @for warning in summary.warnings.iter().filter(|warning| is_shown_first(&warning.code)) { p.caution { (warning.message) } }
-                @if let Some(evaluation) = &summary.evaluation { (value(summary, evaluation, &units, direction)) (outlook_plots::sections(summary, evaluation, &units)) }
-                (rule(summary, &units))
-                section { h2 { "How it was tuned" } (tuning(summary)) }
-                (record(summary, identity))
-                footer { "owlrx is not a certified medical device. These are statistical estimates, for a clinician to weigh." }
-            } }
-        }
-    };
+                body { main {
+                    @if let Some(name) = &request.name { p { b { (name) } } }
+                    h1.helps[helps] { (headline(summary)) }
+                    @if let Some(advice) = advice(summary) { p { (advice) } }
+                    p {
+                        "The rule chooses among " @for (index, arm) in summary.arms.iter().enumerate() { @if index > 0 { ", " } (swatch(&summary.arms, arm)) }
+                        " (column " code { (request.treatment.column) } "), and was learned from " (summary.n_used) @if summary.allowances.clusters.is_some() { " rows in clusters" } @else { " patients" } ". The outcome is the " (units.name)
+                        @if let Some(label) = summary.column_labels.get(&request.outcome.column) { " (" (label) ")" }
+                        ", and " (direction) " is better."
+                    }
+                    @if let Some(terms) = terms(summary, &units) { p { (terms) } }
+                    @if let Some(only) = only_arm(summary) { p.caution { "As fitted, the rule gives every patient in the trial " (swatch(&summary.arms, only)) "." } }
+                    @if summary.propensity.is_some() { p.caution { "The arms were not randomized. All of this assumes that the covariates, with any columns that were adjusted for, hold whatever affects both the arm and the outcome." } }
+                    @for warning in summary.warnings.iter().filter(|warning| is_shown_first(&warning.code)) { p.caution { (warning.message) } }
+                    @if let Some(evaluation) = &summary.evaluation { (value(summary, evaluation, &units, direction)) (outlook_plots::sections(summary, evaluation, &units)) }
+                    (rule(summary, &units))
+                    section { h2 { "How it was tuned" } (tuning(summary)) }
+                    (sources::sections(summary))
+    (record(summary, identity))
+                    footer { "owlrx is not a certified medical device. These are statistical estimates, for a clinician to weigh." }
+                } }
+            }
+        };
     page.into_string()
 }
 

@@ -1,6 +1,7 @@
 //! Datasets: the uploaded bytes, the parsed columns and their description.
 
 use chrono::{DateTime, Utc};
+use futures_util::{Stream, TryStreamExt};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use sqlx::{PgConnection, PgPool};
@@ -8,9 +9,13 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::{Result, Window, from_json, off_thread, to_json, unreadable};
+use crate::table::derive::Derived;
+use crate::table::derive::lineage::Ancestor;
+use crate::table::derive::step::{Done, Step};
 use crate::table::options::Detected;
 use crate::table::profile::ColumnProfile;
 use crate::table::{Column, Reading, Table};
+use crate::trial::groups::long::long_layout;
 use crate::warning::Warning;
 
 const PART_BYTES: usize = 4 << 20;
@@ -29,11 +34,39 @@ pub struct Description {
     #[schema(example = "ACTG175")]
     pub name: String,
     pub n_rows: usize,
-    /// Of the uploaded bytes.
+    /// Of the uploaded bytes, or of a derived dataset's columns.
     pub sha256: String,
     pub detected: Detected,
     pub warnings: Vec<Warning>,
     pub columns: Vec<ColumnProfile>,
+    /// The dataset that the `steps` started from. Null for an uploaded file.
+    #[serde(default)]
+    pub derived_from: Option<Uuid>,
+    #[serde(default)]
+    pub steps: Vec<Done>,
+    /// Every dataset that this one was made from, back to the uploaded files.
+    #[serde(default)]
+    pub sources: Vec<Ancestor>,
+    /// Steps that would give a row for each patient, if there are several now.
+    #[serde(default)]
+    pub suggested_steps: Vec<Step>,
+}
+
+impl Description {
+    /// The datasets that it was made from directly.
+    pub fn parents(&self) -> Vec<Uuid> {
+        self.derived_from.into_iter().chain(self.steps.iter().filter_map(|done| done.step.joined())).collect()
+    }
+}
+
+impl Dataset {
+    /// Its sources, and then itself.
+    pub fn lineage(&self) -> Vec<Ancestor> {
+        let Description { name, n_rows, sha256, derived_from, steps, mut sources, .. } =
+            self.description.clone();
+        sources.push(Ancestor { id: self.id, name, n_rows, sha256, derived_from, steps });
+        sources
+    }
 }
 
 pub struct NewDataset {
@@ -45,7 +78,9 @@ pub struct NewDataset {
 impl NewDataset {
     /// This passes over all the data, so call it off the async threads.
     pub fn new(name: String, file: Vec<u8>, reading: Reading) -> Result<Self> {
-        let Reading { table, detected, warnings } = reading;
+        let Reading { table, detected, mut warnings } = reading;
+        let (warning, suggested_steps) = long_layout(&table).unzip();
+        warnings.extend(warning);
         let description = Description {
             name,
             n_rows: table.n_rows(),
@@ -53,6 +88,10 @@ impl NewDataset {
             detected,
             warnings,
             columns: table.columns.iter().map(Column::profile).collect(),
+            derived_from: None,
+            steps: Vec::new(),
+            sources: Vec::new(),
+            suggested_steps: suggested_steps.unwrap_or_default(),
         };
         let columns = table
             .columns
@@ -60,6 +99,23 @@ impl NewDataset {
             .map(|column| column.to_bytes().map_err(unreadable))
             .collect::<Result<_>>()?;
         Ok(Self { description, file, columns })
+    }
+
+    /// The first of the `parents` is the one that the steps started from, and the rest were joined.
+    pub fn derived(name: String, derived: Derived, parents: &[Dataset]) -> Result<Self> {
+        let Derived { table, steps, warnings } = derived;
+        let mut new =
+            Self::new(name, Vec::new(), Reading { table, detected: Detected::default(), warnings })?;
+        let description = &mut new.description;
+        description.sha256 =
+            hex::encode(new.columns.iter().fold(Sha256::new(), Digest::chain_update).finalize());
+        description.derived_from = parents.first().map(|parent| parent.id);
+        description.steps = steps;
+        description.sources = parents.iter().flat_map(Dataset::lineage).collect();
+        // Ids grow with time, so each comes after those that it was made from.
+        description.sources.sort_by_key(|source| source.id);
+        description.sources.dedup_by_key(|source| source.id);
+        Ok(new)
     }
 
     pub fn simulated(name: String, table: Table) -> Result<Self> {
@@ -80,12 +136,14 @@ fn from_row((id, created_at, description): Row) -> Result<Dataset> {
 
 /// Call this in a transaction.
 pub async fn insert(connection: &mut PgConnection, id: Uuid, new: NewDataset) -> Result<Dataset> {
-    let created_at =
-        sqlx::query_scalar("INSERT INTO datasets (id, description) VALUES ($1, $2) RETURNING created_at")
-            .bind(id)
-            .bind(to_json(&new.description)?)
-            .fetch_one(&mut *connection)
-            .await?;
+    let created_at = sqlx::query_scalar(
+        "INSERT INTO datasets (id, description, source_ids) VALUES ($1, $2, $3) RETURNING created_at",
+    )
+    .bind(id)
+    .bind(to_json(&new.description)?)
+    .bind(new.description.sources.iter().map(|source| source.id).collect::<Vec<_>>())
+    .fetch_one(&mut *connection)
+    .await?;
     for (position, bytes) in (0..).zip(new.file.chunks(PART_BYTES)) {
         sqlx::query("INSERT INTO dataset_parts VALUES ($1, $2, $3)")
             .bind(id)
@@ -125,13 +183,31 @@ pub async fn columns(pool: &PgPool, id: Uuid, positions: &[i32]) -> Result<Optio
     let query = sqlx::query_scalar(
         "SELECT bytes FROM dataset_columns WHERE dataset_id = $1 AND position = ANY($2) ORDER BY position",
     );
-    let stored: Vec<Vec<u8>> = query.bind(id).bind(positions).fetch_all(pool).await?;
-    if stored.len() < positions.len() {
-        return Ok(None);
+    decoded(query.bind(id).bind(positions).fetch(pool), positions.len()).await
+}
+
+pub async fn whole(pool: &PgPool, dataset: &Dataset) -> Result<Option<Table>> {
+    columns(pool, dataset.id, &(0..dataset.description.columns.len() as i32).collect::<Vec<_>>()).await
+}
+
+/// Every column, with at least these first rows. A column is a line of JSON, and then up to eight bytes a row.
+pub async fn head(pool: &PgPool, dataset: &Dataset, rows: i32) -> Result<Option<Table>> {
+    let query = sqlx::query_scalar(
+        r"SELECT substring(bytes FOR position('\x0a'::bytea IN bytes) + 8 * $2) FROM dataset_columns WHERE dataset_id = $1 ORDER BY position",
+    );
+    decoded(query.bind(dataset.id).bind(rows).fetch(pool), dataset.description.columns.len()).await
+}
+
+/// One column at a time, so that the stored form of all is never held beside the table.
+async fn decoded(
+    mut stored: impl Stream<Item = Result<Vec<u8>>> + Unpin,
+    expected: usize,
+) -> Result<Option<Table>> {
+    let mut columns = Vec::new();
+    while let Some(bytes) = stored.try_next().await? {
+        columns.push(off_thread(move || Column::from_bytes(&bytes).map_err(unreadable)).await?);
     }
-    let decode = |bytes: Vec<u8>| Column::from_bytes(&bytes).map_err(unreadable);
-    off_thread(move || Ok(Some(Table { columns: stored.into_iter().map(decode).collect::<Result<_>>()? })))
-        .await
+    Ok((columns.len() == expected).then_some(Table { columns }))
 }
 
 /// A part of the uploaded file; `None` past the last.

@@ -1,6 +1,7 @@
 //! Cells as every format yields them, before their columns have types.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
@@ -82,6 +83,10 @@ pub enum Storage {
 pub struct RawColumn {
     pub name: String,
     pub storage: Storage,
+    /// What the file calls the variable in words.
+    pub label: Option<String>,
+    /// The labels that the file gives to values, by the value as text.
+    pub value_labels: HashMap<String, String>,
     /// The rows, from 0, whose value came from a merged cell.
     pub merged_rows: Vec<usize>,
     text: String,
@@ -91,6 +96,27 @@ pub struct RawColumn {
 }
 
 impl RawColumn {
+    pub fn describe(&mut self, label: &str, storage: Storage) {
+        const LONGEST: usize = 256;
+        let label: String = trimmed(label).chars().filter(|c| !c.is_control()).take(LONGEST).collect();
+        self.label = (!label.is_empty() && label != self.name).then_some(label);
+        self.storage = storage;
+    }
+
+    /// The column with each cell passed through `change`.
+    pub fn mapped<'a>(
+        &'a self,
+        change: impl Fn(Cell<'a>) -> Cell<'a>,
+        limits: Limits,
+    ) -> Result<Self, Invalid> {
+        let mut cells = Cells::new([self.name.clone()], limits)?;
+        for cell in self.cells() {
+            cells.set(0, &change(cell))?;
+            cells.end_row()?;
+        }
+        Ok(Self { label: self.label.clone(), storage: self.storage, ..cells.columns.swap_remove(0) })
+    }
+
     pub fn rows(&self) -> usize {
         self.ends.len()
     }
@@ -136,6 +162,24 @@ impl Cells {
         Ok(())
     }
 
+    pub fn label_value(&mut self, column: usize, value: &Cell<'_>, label: &str) -> Result<(), Invalid> {
+        // Many columns can share one list of labels, and each entry takes room beyond its text.
+        self.count_text(label.len() + 100)?;
+        let label = Cell::text(label);
+        if !value.is_empty() && !label.is_empty() {
+            self.columns[column]
+                .value_labels
+                .insert(value.clone().into_text().into(), label.into_text().into());
+        }
+        Ok(())
+    }
+
+    /// Some formats store a repeated text once. Twice the limit leaves room for wider encodings.
+    fn count_text(&mut self, bytes: usize) -> Result<(), Invalid> {
+        self.text_bytes += bytes;
+        if self.text_bytes > 2 * self.limits.bytes { Err(self.limits.too_large()) } else { Ok(()) }
+    }
+
     /// Whether the current row already has a cell in this column.
     pub fn is_set(&self, column: usize) -> bool {
         self.columns[column].rows() > self.rows
@@ -143,20 +187,16 @@ impl Cells {
 
     /// Sets a cell of the current row, once.
     pub fn set(&mut self, column: usize, cell: &Cell<'_>) -> Result<(), Invalid> {
+        if let Cell::Text(text) = cell {
+            self.count_text(text.len())?;
+        }
         let column = &mut self.columns[column];
         match cell {
             Cell::Number(value) => {
                 column.numbers.resize(self.rows, f64::NAN);
                 column.numbers.push(*value);
             }
-            Cell::Text(text) => {
-                // Some formats store a repeated text once. Twice the limit leaves room for wider encodings.
-                self.text_bytes += text.len();
-                if self.text_bytes > 2 * self.limits.bytes {
-                    return Err(self.limits.too_large());
-                }
-                column.text.push_str(text);
-            }
+            Cell::Text(text) => column.text.push_str(text),
         }
         column.ends.push(column.text.len() as u32);
         Ok(())

@@ -1,10 +1,11 @@
 //! A typed column, its labels, and the form in which it is stored.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::names::label_order;
+use super::names::{find_coded, label_order};
 
 /// The code of a missing label.
 pub const MISSING: u32 = u32::MAX;
@@ -12,6 +13,9 @@ pub const MISSING: u32 = u32::MAX;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Column {
     pub name: String,
+    /// What the file calls it in words.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
     pub values: Values,
 }
 
@@ -38,6 +42,9 @@ pub struct Numbers {
 pub struct Labels {
     /// Sorted: numbers by value, then text.
     pub levels: Vec<String>,
+    /// The file's own values for the levels, where it gave those as their labels.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub coded: BTreeMap<String, String>,
     #[serde(skip)]
     pub codes: Vec<u32>,
 }
@@ -54,7 +61,7 @@ impl Labels {
         for code in codes.iter_mut().filter(|code| **code != MISSING) {
             *code = new_code[*code as usize];
         }
-        Self { levels: order.into_iter().map(|(level, _)| level).collect(), codes }
+        Self { levels: order.into_iter().map(|(level, _)| level).collect(), coded: BTreeMap::new(), codes }
     }
 
     pub fn from_cells<S: AsRef<str>>(cells: impl Iterator<Item = Option<S>>) -> Self {
@@ -73,6 +80,18 @@ impl Labels {
             levels[code as usize] = level;
         }
         Self::sorted(levels, codes)
+    }
+
+    /// The level with this label, or else with this value in the file.
+    pub fn find(&self, label: &str) -> Option<usize> {
+        find_coded(label, &self.levels, &self.coded)
+    }
+
+    pub fn forget_unused_codes(&mut self) {
+        if !self.coded.is_empty() {
+            let levels: HashSet<&String> = self.levels.iter().collect();
+            self.coded.retain(|_, label| levels.contains(label));
+        }
     }
 
     pub fn code(&self, row: usize) -> Option<usize> {
@@ -110,7 +129,11 @@ impl Numbers {
 
 impl Column {
     pub fn numbers(name: impl Into<String>, values: Vec<f64>) -> Self {
-        Self { name: name.into(), values: Values::Numbers(Numbers { values, ..Numbers::default() }) }
+        Self {
+            name: name.into(),
+            label: None,
+            values: Values::Numbers(Numbers { values, ..Numbers::default() }),
+        }
     }
 
     pub fn rows(&self) -> usize {
@@ -118,6 +141,18 @@ impl Column {
             Values::Numbers(numbers) => numbers.values.len(),
             Values::Text(labels) | Values::Dates(labels) => labels.codes.len(),
         }
+    }
+
+    /// A cell as text; `None` if it is missing.
+    pub fn text(&self, row: usize) -> Option<Cow<'_, str>> {
+        match &self.values {
+            Values::Numbers(numbers) => numbers.label(row).map(Cow::Owned),
+            Values::Text(labels) | Values::Dates(labels) => labels.label(row).map(Cow::Borrowed),
+        }
+    }
+
+    pub fn is_numeric(&self) -> bool {
+        matches!(self.values, Values::Numbers(_))
     }
 
     /// The column as categories, whatever its type.

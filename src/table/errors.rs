@@ -9,8 +9,8 @@ use crate::warning::{Code, Warning};
 pub const UNCALCULATED: &str = "#UNCALCULATED";
 pub const RECALCULATE: &str = "Open the workbook in a spreadsheet, recalculate it and save it.";
 
-/// `#N/A` is not among them: it means missing.
-const ERRORS: [&str; 16] = [
+/// `#N/A` and `#NULL!`, which SPSS writes, are not among them: they mean missing.
+const ERRORS: [&str; 15] = [
     UNCALCULATED,
     "#BLOCKED!",
     "#BUSY!",
@@ -20,7 +20,6 @@ const ERRORS: [&str; 16] = [
     "#DIV/0!",
     "#FIELD!",
     "#NAME?",
-    "#NULL!",
     "#NUM!",
     "#PYTHON!",
     "#REF!",

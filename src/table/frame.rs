@@ -35,10 +35,20 @@ impl Table {
         Record(fields.collect())
     }
 
+    /// Like [`Self::column`], for one whose values are labels or codes.
+    pub fn labelled_column(&self, name: &str, field: &str) -> Result<&Column, Invalid> {
+        let column = self.column(name, field)?;
+        errors::check_labels(column).map_err(|invalid| invalid.in_field(field))?;
+        Ok(column)
+    }
+
     /// The column that the request's `field` names.
     pub fn column(&self, name: &str, field: &str) -> Result<&Column, Invalid> {
         let column = &self.columns[find_column(name, field, &self.names())?];
-        errors::check_labels(column).map_err(|invalid| invalid.in_field(field))?;
+        // Among numbers, an error is refused like any other text, and only in the rows that are used.
+        if !column.is_numeric() {
+            errors::check_labels(column).map_err(|invalid| invalid.in_field(field))?;
+        }
         Ok(column)
     }
 }

@@ -2,6 +2,7 @@
 
 mod cells;
 pub mod column;
+pub mod derive;
 pub mod errors;
 pub mod extremes;
 mod formats;
@@ -17,7 +18,7 @@ pub mod record;
 mod reference;
 #[cfg(test)]
 mod tests;
-mod write;
+pub mod write;
 
 pub use column::Column;
 pub use frame::{Table, find_column};

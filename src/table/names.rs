@@ -1,6 +1,7 @@
 //! Matching the names and labels that users type to those in their data.
 
 use std::cmp::Ordering;
+use std::collections::BTreeMap;
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -19,22 +20,10 @@ pub fn trimmed(text: &str) -> &str {
 }
 
 pub fn is_missing(text: &str) -> bool {
-    text.len() <= 4
-        && matches!(
-            text,
-            "" | "."
-                | "NA"
-                | "N/A"
-                | "n/a"
-                | "NaN"
-                | "nan"
-                | "NAN"
-                | "NULL"
-                | "null"
-                | "Null"
-                | "#N/A"
-                | "<NA>"
-        )
+    const USUAL: [&str; 14] =
+        ["", ".", "NA", "N/A", "n/a", "NaN", "nan", "NAN", "NULL", "null", "Null", "#N/A", "#NULL!", "<NA>"];
+    // Stata has 26 more of its own.
+    text.len() <= 6 && (USUAL.contains(&text) || matches!(text.as_bytes(), [b'.', b'a'..=b'z']))
 }
 
 pub fn is_yes(label: &str) -> bool {
@@ -88,6 +77,15 @@ pub fn find_label<S: AsRef<str>>(label: &str, known: &[S]) -> Option<usize> {
     find_name(label, known).or_else(|| {
         let number = plain_number(trimmed(label))?;
         only(known, |other| plain_number(other) == Some(number))
+    })
+}
+
+/// Like [`find_label`], and a label may also be given by its code.
+pub fn find_coded(label: &str, levels: &[String], coded: &BTreeMap<String, String>) -> Option<usize> {
+    find_label(label, levels).or_else(|| {
+        let codes: Vec<&String> = coded.keys().collect();
+        let label = &coded[codes[find_label(label, &codes)?]];
+        levels.iter().position(|level| level == label)
     })
 }
 

@@ -17,6 +17,14 @@ pub enum Format {
     Xlsx,
     Xpt,
     Parquet,
+    Xls,
+    Ods,
+    /// Stata.
+    Dta,
+    /// SPSS.
+    #[serde(alias = "zsav")]
+    Sav,
+    Sas7bdat,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -75,6 +83,8 @@ pub struct ReadOptions {
     pub units_row: Option<bool>,
     /// Whether the last row holds totals, and is dropped.
     pub totals_row: Option<bool>,
+    /// Whether notes below the table are dropped.
+    pub footnotes: Option<bool>,
     /// Whether the first column holds R's row names, and is dropped.
     pub row_names: Option<bool>,
     /// A workbook's sheet or a SAS library's member, by name or by number from 1.
@@ -85,7 +95,7 @@ pub struct ReadOptions {
     pub not_missing: Option<String>,
     /// Columns to read as text whatever they hold, separated by commas.
     pub text_columns: Option<String>,
-    /// Columns whose digits are quantities though the file stores them as text, separated by commas.
+    /// Columns that are quantities though the file stores them as text or labels their values, separated by commas.
     pub number_columns: Option<String>,
 }
 
@@ -108,6 +118,7 @@ pub struct Detected {
     pub skip_rows: usize,
     pub units_row: bool,
     pub totals_row: bool,
+    pub footnotes: bool,
     pub row_names: bool,
     pub sheet: Option<String>,
     /// All of the file's sheets or members.

@@ -20,6 +20,9 @@ pub enum ColumnType {
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct ColumnProfile {
     pub name: String,
+    /// What the file calls it in words, if it says.
+    #[serde(default)]
+    pub label: Option<String>,
     #[serde(rename = "type")]
     pub kind: ColumnType,
     /// How many cells are missing.
@@ -40,6 +43,7 @@ impl Column {
     pub fn profile(&self) -> ColumnProfile {
         let mut profile = ColumnProfile {
             name: self.name.clone(),
+            label: self.label.clone(),
             kind: ColumnType::Numeric,
             missing: 0,
             unreadable: 0,

@@ -1,12 +1,13 @@
 //! Recognising a file by its content, and handing it to its reader.
 
 use std::borrow::Cow;
-use std::io::Read;
+use std::io::{Cursor, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::Table;
 use super::cells::Cells;
-use super::formats::{decode, delimited, json, parquet, xlsx, xpt};
+use super::formats::workbook::{ods, xls, xlsx};
+use super::formats::{decode, delimited, json, parquet, sas7bdat, spss, stata, xpt};
 use super::guess::typing;
 use super::options::{Detected, Format, Limits, ReadOptions};
 use super::reader::{Reader, damaged, unreadable};
@@ -50,6 +51,11 @@ impl Reader<'_> {
             Some(Format::Xlsx) => ("xlsx", xlsx::read),
             Some(Format::Xpt) => ("SAS transport", xpt::read),
             Some(Format::Parquet) => ("Parquet", parquet::read),
+            Some(Format::Xls) => ("xls", xls::read),
+            Some(Format::Ods) => ("ods", ods::read),
+            Some(Format::Dta) => ("Stata", stata::read),
+            Some(Format::Sav) => ("SPSS", spss::read),
+            Some(Format::Sas7bdat) => ("sas7bdat", sas7bdat::read),
             _ => return self.text_cells(bytes, format),
         };
         self.detected.format = format.unwrap_or_default();
@@ -79,37 +85,68 @@ impl Reader<'_> {
 
 /// Whether a few bytes of it can hold very many rows.
 pub fn is_packed(bytes: &[u8]) -> bool {
-    bytes.starts_with(GZIP) || matches!(binary_format(bytes), Ok(Some(Format::Xlsx | Format::Parquet)))
+    bytes.starts_with(GZIP)
+        || bytes.starts_with(b"PK\x03\x04")
+        || binary_format(bytes).is_ok_and(|format| format.is_some_and(|format| format != Format::Xpt))
+}
+
+fn starts_by(bytes: &[u8], mark: &[u8], place: usize) -> bool {
+    bytes.windows(mark.len()).take(place).any(|window| window == mark)
+}
+
+/// What a file is that owlrx does not read, and the way out.
+fn unsupported(bytes: &[u8]) -> Option<&'static str> {
+    const FROM_R: &str =
+        "an R data file (rds or rda). In R, load it and save the table with write.csv or haven::write_sav.";
+    Some(match bytes {
+        [b'X' | b'B', b'\n', 0 | 2 | 3, 0, ..] | [b'R', b'D', b'X' | b'A' | b'B', b'2' | b'3', b'\n', ..] => {
+            FROM_R
+        }
+        [b'A', b'\n', b'2' | b'3', b'\n', rest @ ..]
+            if rest.iter().take_while(|byte| byte.is_ascii_digit()).count() == 6 =>
+        {
+            FROM_R
+        }
+        [0xfd, b'7', b'z', b'X', b'Z', ..] | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
+            "packed with xz or bzip2, as R's rds and rda files often are. Unpack it, or save the table from R with write.csv."
+        }
+        _ if starts_by(bytes, b"SPSS PORT FILE", 200) => {
+            "an SPSS portable file (por). In SPSS or PSPP, save it as sav."
+        }
+        _ if starts_by(bytes, b"ENCRYPTEDSAV", 9) => "an encrypted SPSS file. Save it without a password.",
+        _ if bytes.starts_with(b"**COMPRESSED**") => {
+            "from SAS's PROC CPORT, not its XPORT engine. Send the sas7bdat file, or an xpt."
+        }
+        _ if bytes.starts_with(b"%PDF-") => "a PDF. Send the table as CSV or xlsx.",
+        _ => return None,
+    })
 }
 
 /// `None` for text.
 fn binary_format(bytes: &[u8]) -> Result<Option<Format>, Invalid> {
-    const UNSUPPORTED: [(&[u8], &str); 7] = [
-        (b"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook"),
-        (b"\0\0\0\0\0\0\0\0\0\0\0\0\xc2\xea\x81\x60", "a SAS dataset (sas7bdat)"),
-        (b"**COMPRESSED**", "from SAS's PROC CPORT, not its XPORT engine"),
-        (b"$FL2", "an SPSS file"),
-        (b"<stata_dta>", "a Stata file"),
-        (b"X\n\0\0", "an R data file"),
-        (b"%PDF-", "a PDF"),
+    const STARTS: [(&[u8], Format); 6] = [
+        (b"HEADER RECORD*******LIB", Format::Xpt),
+        (b"\xd0\xcf\x11\xe0", Format::Xls),
+        (b"\0\0\0\0\0\0\0\0\0\0\0\0\xc2\xea\x81\x60", Format::Sas7bdat),
+        (b"$FL2", Format::Sav),
+        (b"$FL3", Format::Sav),
+        (b"<stata_dta>", Format::Dta),
     ];
-    let kind = match bytes {
-        // Before Stata 13, a file starts with its format's number, its byte order and its type.
-        [102..=115, 0..=2, 1, ..] => Some("a Stata file, in the format of Stata 12 or earlier"),
-        _ => UNSUPPORTED.iter().find(|(start, _)| bytes.starts_with(start)).map(|(_, kind)| *kind),
-    };
-    if let Some(kind) = kind {
-        return Err(Invalid::new(
-            "unsupported_format",
-            format!("The file is {kind}. Export it as CSV, xlsx, SAS transport (xpt) or Parquet."),
-        ));
+    if let Some(what) = unsupported(bytes) {
+        return Err(Invalid::new("unsupported_format", format!("The file is {what}")));
     }
     Ok(match bytes {
-        [b'P', b'K', 3, 4, ..] => Some(Format::Xlsx),
+        [b'P', b'K', 3, 4, ..] => {
+            let is_ods = zip::ZipArchive::new(Cursor::new(bytes))
+                .is_ok_and(|archive| archive.index_for_name("content.xml").is_some());
+            Some(if is_ods { Format::Ods } else { Format::Xlsx })
+        }
         // A text file can start with a column called PAR1, but goes on in printable characters.
         [b'P', b'A', b'R', b'1', next, ..] if *next == 0x15 || bytes.ends_with(b"PAR1") => {
             Some(Format::Parquet)
         }
-        _ => bytes.starts_with(b"HEADER RECORD*******LIB").then_some(Format::Xpt),
+        // Before Stata 13, a file starts with its format's number, its byte order and its type.
+        [102..=115, 0..=2, 1, ..] => Some(Format::Dta),
+        _ => STARTS.iter().find(|(start, _)| bytes.starts_with(start)).map(|(_, format)| *format),
     })
 }

@@ -29,6 +29,16 @@ pub struct Record<'a>(pub Vec<(Cow<'a, str>, Field<'a>)>);
 pub struct Referenced<'a>(pub Record<'a>);
 
 impl Field<'_> {
+    /// Null for a list or an object.
+    pub fn to_json(&self) -> serde_json::Value {
+        match self {
+            Self::Number(number) => (*number).into(),
+            Self::Text(text) => text.as_ref().into(),
+            Self::Bool(value) => (*value).into(),
+            Self::Null | Self::List(_) | Self::Nested => serde_json::Value::Null,
+        }
+    }
+
     /// One that is too long for an `f64` keeps its digits as text.
     fn integer(value: i128) -> Self {
         let rounded = value as f64;

@@ -12,7 +12,7 @@ pub fn read(raw: &RawColumn, format: Format) -> Result<Labels, Invalid> {
     let exact_below = match (raw.storage, format) {
         (Storage::Floats { bits }, _) => 2_f64.powi(bits),
         // Excel turns every digit after the fifteenth into 0.
-        (_, Format::Xlsx) => 1e15,
+        (_, Format::Xlsx | Format::Xls | Format::Ods) => 1e15,
         _ => EXACT_BELOW,
     };
     let is_rounded = |cell: Cell<'_>| matches!(cell, Cell::Number(value) if value.abs() >= exact_below);

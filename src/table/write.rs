@@ -1,28 +1,35 @@
-//! A table as CSV, which stands in for the uploaded file of a simulated trial.
-
-use std::fmt::Write;
+//! Tables as CSV that is safe to open in a spreadsheet.
 
 use super::Table;
-use super::column::Values;
+use super::names::plain_number;
 
 impl Table {
+    /// It stands in for the uploaded file of a simulated or derived dataset.
     pub fn to_csv(&self) -> std::io::Result<Vec<u8>> {
         let mut writer = csv::Writer::from_writer(Vec::new());
-        writer.write_record(self.names())?;
-        let mut number = String::new();
+        writer.write_record(self.columns.iter().map(|column| inert(column.name.clone())))?;
         for row in 0..self.n_rows() {
-            for column in &self.columns {
-                writer.write_field(match &column.values {
-                    Values::Numbers(numbers) => {
-                        number.clear();
-                        write!(number, "{}", numbers.values[row]).map_err(std::io::Error::other)?;
-                        &number
-                    }
-                    Values::Text(labels) | Values::Dates(labels) => labels.label(row).unwrap_or_default(),
-                })?;
-            }
-            writer.write_record(None::<&[u8]>)?;
+            writer.write_record(
+                self.columns.iter().map(|column| inert(column.text(row).unwrap_or_default().into_owned())),
+            )?;
         }
         writer.into_inner().map_err(csv::IntoInnerError::into_error)
     }
+}
+
+/// Puts an apostrophe before whatever a spreadsheet would run as a formula. Where lists are separated
+/// by semicolons, it starts a new cell at each of those too.
+pub fn inert(cell: String) -> String {
+    if plain_number(&cell).is_some() {
+        return cell;
+    }
+    let (mut safe, mut starts_cell) = (String::with_capacity(cell.len()), true);
+    for c in cell.chars() {
+        if starts_cell && "=+-@＝＋－＠".contains(c) {
+            safe.push('\'');
+        }
+        starts_cell = ";\t\r\n".contains(c) || (starts_cell && (c == '"' || c.is_whitespace()));
+        safe.push(c);
+    }
+    safe
 }

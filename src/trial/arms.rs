@@ -5,8 +5,8 @@ use super::spec::{Limit, Treatment};
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Table;
 use crate::table::column::Labels;
-use crate::table::errors::check_labels;
-use crate::table::names::find_label;
+
+use crate::table::names::find_coded;
 
 const MOST_ARMS: usize = 8;
 const FEWEST_PATIENTS: usize = 5;
@@ -65,7 +65,7 @@ impl Arms {
     }
 
     fn place(&self, label: &str, field: &str) -> Result<usize, Invalid> {
-        find_label(label, &self.labels).ok_or_else(|| {
+        find_coded(label, &self.labels, &self.column.coded).ok_or_else(|| {
             let message = format!(
                 "{field} names {}, but the arms that are compared are {}.",
                 quoted(label),
@@ -121,16 +121,14 @@ impl Arms {
 }
 
 fn labels_of(table: &Table, treatment: &Treatment) -> Result<Labels, Invalid> {
-    let column = table.column(&treatment.column, "treatment.column")?;
-    check_labels(column).map_err(|invalid| invalid.in_field("treatment.column"))?;
-    Ok(column.labels())
+    Ok(table.labelled_column(&treatment.column, "treatment.column")?.labels())
 }
 
 fn find_all<'a>(asked: impl IntoIterator<Item = &'a String>, column: &Labels) -> Result<Vec<usize>, Invalid> {
     let mut levels = Vec::new();
     for label in asked {
         let fault = |code, message: String| Invalid::field(code, "treatment.arms", message);
-        let level = find_label(label, &column.levels).ok_or_else(|| {
+        let level = column.find(label).ok_or_else(|| {
             fault(
                 "unknown_arm",
                 format!("No patient is in arm {}. The arms are {}.", quoted(label), listed(&column.levels)),

@@ -1,5 +1,7 @@
 //! The covariates that a model needs, and their values in a table.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -8,7 +10,7 @@ use super::numbers::{numbers, readable_numbers};
 use crate::invalid::{Invalid, listed, quoted};
 use crate::numeric::stats::{pick, position_of_max, quantile, sorted};
 use crate::table::column::{Column, Values};
-use crate::table::names::{find_label, is_no, is_yes};
+use crate::table::names::{find_coded, is_no, is_yes};
 use crate::table::profile::few_distinct;
 use crate::warning::{Code, Warning};
 
@@ -37,6 +39,12 @@ pub struct Covariate {
     /// Whether it is a "Y or blank" flag. Its first level is then the blank, which null or "no" also gives.
     #[serde(default)]
     pub flag: bool,
+    /// What the trial's file calls it in words.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
+    /// The file's codes for the levels. A patient may give either.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub codes: BTreeMap<String, String>,
 }
 
 /// A covariate's value: a number, or a level.
@@ -64,6 +72,8 @@ impl Covariate {
             levels: None,
             missing: 0,
             flag: false,
+            label: column.label.clone(),
+            codes: BTreeMap::new(),
         };
         let values = if coded || matches!(column.values, Values::Text(_)) {
             let labels = column.labels();
@@ -72,6 +82,7 @@ impl Covariate {
             let kept: Vec<usize> = (0..seen.len()).filter(|&code| seen[code]).collect();
             covariate.kind = CovariateType::Categorical;
             covariate.levels = Some(kept.iter().map(|&code| labels.levels[code].clone()).collect());
+            covariate.codes = labels.coded.clone();
             let index = |code: usize| kept.partition_point(|&other| other < code) as f64;
             rows.iter().map(|&row| labels.code(row).map_or(f64::NAN, index)).collect()
         } else {
@@ -117,7 +128,7 @@ impl Covariate {
     /// The value of the level that has this label.
     pub fn level(&self, label: &str) -> Option<f64> {
         let levels = self.levels.as_ref()?;
-        match find_label(label, levels) {
+        match find_coded(label, levels, &self.codes) {
             Some(index) => Some(index as f64),
             None if !self.flag || is_no(&levels[1]) => None,
             None if is_no(label) => Some(0.0),

@@ -24,6 +24,7 @@ pub fn table(patients: usize) -> Table {
     });
     let improvement = improvement.collect();
     let either = |name: &str, signs: &[f64], labels: [&str; 2]| Column {
+        label: None,
         name: name.into(),
         values: Values::Text(Labels::from_cells(
             signs.iter().map(|sign| Some(labels[usize::from(*sign > 0.0)])),

@@ -8,7 +8,7 @@ use crate::invalid::{Invalid, listed, quoted};
 use crate::table::Column;
 use crate::table::column::Labels;
 use crate::table::errors::check_labels;
-use crate::table::names::find_label;
+
 use crate::warning::{Code, Warning};
 
 /// Fewer events than this, in an arm or for each two covariates, can hardly support a rule.
@@ -44,7 +44,7 @@ impl<'a> EventColumn<'a> {
         let mut is_event = vec![false; labels.levels.len()];
         let mut unknown = Vec::new();
         for label in events.labels() {
-            match find_label(&label.0, &labels.levels) {
+            match labels.find(&label.0) {
                 Some(level) => is_event[level] = true,
                 None => unknown.push(&label.0),
             }

@@ -32,8 +32,13 @@ pub fn numbers(column: &Column, rows: &[usize], field: &str, way_out: &str) -> R
                     "not_numeric",
                     field,
                     format!(
-                        "{name} holds text ({}), not numbers.{way_out}",
-                        listed(labels.levels.iter().take(5))
+                        "{name} holds text ({}), not numbers.{way_out}{}",
+                        listed(labels.levels.iter().take(5)),
+                        if labels.coded.is_empty() {
+                            ""
+                        } else {
+                            " To use its codes as numbers, upload the file with the column in ?number_columns=."
+                        }
                     ),
                 ));
             }
@@ -48,7 +53,9 @@ pub fn numbers(column: &Column, rows: &[usize], field: &str, way_out: &str) -> R
             return Err(Invalid::field(
                 "not_numeric",
                 field,
-                format!("{name} holds dates, not numbers. Turn them into days since randomization."),
+                format!(
+                    "{name} holds dates, not numbers. Turn them into days since randomization, with the derive step compute."
+                ),
             ));
         }
     };

@@ -11,7 +11,7 @@ use crate::invalid::{Invalid, listed, quoted};
 use crate::numeric::simd::dot;
 use crate::numeric::stats::mean;
 use crate::table::Table;
-use crate::table::names::find_label;
+
 use crate::warning::{Code, Warning};
 
 /// One patient with a smaller propensity would outweigh a million.
@@ -75,7 +75,7 @@ fn ratio(allocation: &BTreeMap<String, f64>, arms: &Arms) -> Result<Vec<f64>, In
         |message: String| Invalid::field("invalid_propensity", "treatment.propensity.allocation", message);
     let mut ratio = vec![None; arms.labels.len()];
     for (label, &share) in allocation {
-        let level = find_label(label, &arms.column.levels).ok_or_else(|| {
+        let level = arms.column.find(label).ok_or_else(|| {
             fault(format!(
                 "The allocation names {}, but the arms are {}.",
                 quoted(label),

@@ -90,6 +90,8 @@ impl Simulation {
             levels: None,
             missing: 0,
             flag: false,
+            label: None,
+            codes: Default::default(),
         };
         let covariates = (1..=self.covariates).map(covariate).collect();
         Trial {

@@ -34,7 +34,7 @@ pub fn assign(table: &Table, names: &[String], arms: &Arms, rows: &mut Rows) -> 
     }
     let columns = names
         .iter()
-        .map(|name| Ok(table.column(name, FIELD)?.labels()))
+        .map(|name| Ok(table.labelled_column(name, FIELD)?.labels()))
         .collect::<Result<Vec<_>, Invalid>>()?;
     let mut strata = HashMap::new();
     for row in &mut rows.all {

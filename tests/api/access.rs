@@ -18,6 +18,8 @@ fn least_role(operation: &str) -> usize {
         | "get /v1/datasets/{id}"
         | "delete /v1/datasets/{id}"
         | "get /v1/datasets/{id}/file"
+        | "get /v1/datasets/{id}/rows"
+        | "post /v1/datasets/{id}/derive"
         | "post /v1/simulations" => 2,
         "post /v1/fits" | "get /v1/jobs" | "get /v1/jobs/{id}" | "post /v1/jobs/{id}/cancel" => 2,
         "get /v1/models"

@@ -193,7 +193,7 @@ fn an_ambiguous_or_broken_file_names_its_cause() {
         (b"1,2,3\n4,5,6\n7,8,9\n", "no_header", &["?skip_rows="]),
         (b"a,b\n", "empty_file", &[]),
         (b"a,b\n\xc3\xa9\xc3\xa9,1\n\xe9,2\n", "unreadable_file", &["Line 3", "?encoding="]),
-        (b"\xd0\xcf\x11\xe0....", "unsupported_format", &["xlsx"]),
+        (b"\xd0\xcf\x11\xe0....", "unreadable_file", &["xls"]),
         (b"{\"a\": 1}\n{\"a\": [2]}\n", "unreadable_file", &["row 2", "\"a\""]),
     ];
     for (file, code, words) in cases {

@@ -68,3 +68,22 @@ fn the_tutorials_commands_work() {
         std::fs::read_to_string(folder.path().join("report.html")).unwrap().contains("There is no evidence")
     );
 }
+
+#[test]
+#[ignore = "needs OWLRX_TRIALS_DIR"]
+fn the_cdisc_tutorials_commands_work() {
+    let (app, folder) = (TestApp::start(), temp_dir());
+    for file in ["adsl.xpt", "adqscibc.xpt"] {
+        std::os::unix::fs::symlink(trials_dir().join(file), folder.path().join(file)).unwrap();
+    }
+    let output = run(&shell_blocks(include_str!("../../docs/cdisc.md")), &app, ADMIN_KEY, folder.path());
+    assert!(output.contains("\"treatment\""), "{output}");
+    let model = &app.get("/v1/models").expect(200)["items"][0];
+    for (arm, size, mean) in
+        [("Placebo", 79, 4.291), ("Xanomeline Low Dose", 81, 4.185), ("Xanomeline High Dose", 74, 4.324)]
+    {
+        assert_eq!(model["n_by_arm"][arm], size);
+        assert_close(&model["evaluation"]["arms"][arm]["estimate"], mean, 0.03);
+    }
+    assert_eq!(model["evaluation"]["verdict"], "no_evidence");
+}

@@ -58,8 +58,11 @@ fn benefit_follows_the_patients_own_risk() {
 #[test]
 fn where_nothing_varies_the_benefit_is_the_overall_effect() {
     let app = TestApp::start();
+    // This sample's own overall effect: the true 1, and what its noise adds.
+    let overall = std::cell::Cell::new(1.0);
     let dataset = app.upload(trial(HEADER, 800, |i, draws| {
         let [x1, x2, x3, noise] = [(); 4].map(|()| draws.normal());
+        overall.set(overall.get() + [-noise, noise][i % 2] / 400.0);
         format!("{x1},{x2},{x3},{},{}", i % 2, 10.0 + 2.0 * x1 + (i % 2) as f64 + noise)
     }));
     let overall_se = 2.0 / 800.0_f64.sqrt();
@@ -67,8 +70,9 @@ fn where_nothing_varies_the_benefit_is_the_overall_effect() {
         let model = app.fit(&default_request(&dataset, json!({"learner": learner})));
         for x1 in [-1.0, 1.0] {
             let answer = app.recommend(&model, &at(x1));
+
             near(&answer["expected"]["0"], 10.0 + 2.0 * x1);
-            assert_close(&answer["benefit"]["estimate"], 1.0, 3.0 * overall_se);
+            assert_close(&answer["benefit"]["estimate"], overall.get(), 0.5 * overall_se);
             assert_close(&answer["benefit"]["se"], 1.3 * overall_se, 0.5 * overall_se);
         }
         let evaluation = &model["evaluation"];
@@ -106,7 +110,7 @@ fn effects_that_differ_are_said_to_even_if_the_gain_is_unproven() {
     );
     assert!(
         text(&warning(&app.recommend(&model, &at(-2.6)), "no_evidence")["message"])
-            .contains("go by each one's expected")
+            .contains("go by each patient's expected")
     );
     let patients: Value = (-60..60).map(|step| at(f64::from(step) / 20.0)).collect();
     assert!(app.batch(&model, &patients).iter().all(|answer| number(&answer["benefit"]["estimate"]) >= 0.0));

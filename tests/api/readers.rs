@@ -170,7 +170,7 @@ fn an_upload_loses_nothing() {
     declared_types_hold(&app);
     errors_are_not_levels(&app);
     backslashes_are_kept(&app);
-    app.try_upload("", file("old114.dta")).problem(422, "unsupported_format", &["Stata", "CSV"]);
+    assert_eq!(app.upload(file("old114.dta"))["detected"]["format"], "dta");
 
     let dataset = app.try_upload("missing=9", file("code9.csv")).expect(201);
     assert!(said(&dataset, "cells_blanked", "age").contains("31 of 300"));
@@ -192,8 +192,7 @@ fn merged_cells_are_filled(app: &Client) {
             json!(["id", "Visit 1 BP", "Visit 1 HR", "Visit 2 BP", "Visit 2 HR"])
         );
         assert_eq!(columns[4]["mean"], (61.0 + 99.0 + 99.0 + 91.0) / 4.0);
-        // The footnote stays in its own cell.
-        assert_eq!(each(columns, "/missing"), json!([0, 1, 1, 1, 1]));
+        assert_eq!(each(columns, "/missing"), json!([0, 0, 0, 0, 0]));
     }
     let dataset = app.try_upload("sheet=layout", file("merges.xlsx")).expect(201);
     assert_eq!(

@@ -94,7 +94,7 @@ fn a_tree_is_served_as_it_reads() {
         let effect = if site == "b" && (x1.is_nan() || x1 > 0.5) { 3.0 } else { -1.5 };
         format!("{x1},{site},{},{},{}", draws.normal(), i % 2, effect * (i % 2) as f64 + 0.3 * draws.normal())
     }));
-    for (depth, is_exact) in [(2, true), (3, false)] {
+    for depth in [2, 3] {
         let learner = json!({"method": "tree", "depth": depth});
         let model = app.fit(&request(
             &dataset,
@@ -102,7 +102,7 @@ fn a_tree_is_served_as_it_reads() {
         ));
         assert_eq!(
             [model["approximate"] == false, !warning_codes(&model).contains(&"inexact_tree")],
-            [is_exact; 2]
+            [true; 2]
         );
         for (x1, site, arm) in
             [(json!(1), "b", "1"), (json!(null), "b", "1"), (json!(0), "b", "0"), (json!(1), "a", "0")]
@@ -125,6 +125,10 @@ fn a_tree_is_served_as_it_reads() {
         let report = app.get(&format!("{}/report", path("models", &model))).text;
         assert!(report.contains("This is the rule itself") && report.contains("<title>Sites &lt;b&gt;"));
     }
+    let large = app.post("/v1/simulations", &json!({"example": 4, "n": 1500, "m": 6})).expect(201);
+    let covariates = ["x1", "x2", "x3", "x4", "x5", "x6"];
+    let model = app.fit(&request(&large, json!({"learner": {"depth": 3}, "covariates": covariates})));
+    assert!(model["approximate"] == true && warning_codes(&model).contains(&"inexact_tree"));
     for learner in
         [json!({"depth": 4}), json!({"method": "tree", "lambda": 1}), json!({"method": "rwl", "depth": 2})]
     {

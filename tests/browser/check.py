@@ -94,7 +94,7 @@ def journey(service, console, folder):
     console.checkpoint("upload")
     console.press("Upload")
 
-    console.see(HOSTILE, "td")
+    console.see(HOSTILE, "td/span")
     fill_fit(console)
     console.press("Fit")
     console.find('//fieldset[legend = "Covariates"]/p[contains(., "at least one")]')
@@ -185,6 +185,51 @@ def fit_with_options(service, console):
     console.checkpoint("risks")
 
 
+def several_rows(service, console):
+    visits = (ROOT / "tests/files/faults/redcap.csv").read_bytes()
+    console.browser.get(f"{service.url}/#/datasets/{service.call('POST', 'datasets', data=visits)['id']}")
+    console.see("belong to 200 patients")
+    console.press("The first rows")
+    console.find('//details//td[. = "week_12_arm_1"]')
+    console.checkpoint("long")
+    console.press("Make a row for each patient")
+    console.see("sbp.week_12_arm_1", "td/span")
+
+
+def cdisc(service, console, trials):
+    console.browser.get(f"{service.url}/#/datasets")
+    console.control("Trial file").send_keys(str(trials / "adqscibc.xpt"))
+    console.press("Upload")
+    console.press("Keep only some rows")
+    for name, label in [("AVISIT", "Week 24"), ("ANL01FL", "Y"), ("EFFFL", "Y")]:
+        Select(console.control("Filter by")).select_by_value(name)
+        console.tick(label, name)
+    console.checkpoint("filter")
+    console.press("Keep the ticked rows")
+    console.see("234 rows and")
+    console.press("Add columns from a second file")
+    console.control("Second file").send_keys(str(trials / "adsl.xpt"))
+    console.tick("USUBJID: Unique Subject Identifier", "Match rows by")
+    console.checkpoint("join")
+    console.press("Join")
+    console.see("MMSETOT", "td/span")
+    Select(console.control("Treatment")).select_by_value("TRT01P")
+    Select(console.control("Outcome")).select_by_value("AVAL")
+    console.choose("Direction", "Lower is better")
+    console.tick("AGE: Age")
+    console.control("Find a column").send_keys("mmse")
+    assert console.find('//fieldset[legend = "Covariates"]/div').text.split("\n") == ["AGE: Age", "MMSETOT: MMSE Total"]
+    console.tick("MMSETOT: MMSE Total")
+    console.checkpoint("search")
+    console.press("Fit")
+    console.press("Try a patient")
+    console.control("AGE: Age").send_keys("75", Keys.TAB, "18", Keys.ENTER)
+    console.see("likely between", "figcaption")
+    model = service.call("GET", "models")["items"][0]
+    assert sorted(model["n_by_arm"].values()) == [74, 79, 81]
+    assert abs(model["evaluation"]["arms"]["Placebo"]["estimate"] - 4.291) < 0.03
+
+
 def python_client(service, folder):
     """The manual's example, on the reference trial."""
     example = (ROOT / "docs/clients.md").read_text().split("```python\n")[1].split("```")[0]
@@ -196,5 +241,8 @@ def python_client(service, folder):
 with running() as service, tempfile.TemporaryDirectory() as folder, start_browser() as browser:
     journey(service, Console(browser), folder)
     fit_with_options(service, Console(browser))
+    several_rows(service, Console(browser))
+    if trials := os.environ.get("OWLRX_TRIALS_DIR"):
+        cdisc(service, Console(browser), Path(trials))
     python_client(service, folder)
 print("The console works from an upload to a recommendation.")

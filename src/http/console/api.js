@@ -3,8 +3,8 @@
 /**
  * @typedef {{code: string, field: ?string, message: string}} Warning
  * @typedef {{estimate: number, lower: number, upper: number}} Estimate
- * @typedef {{name: string, type: string, missing: number, min: ?number, max: ?number, levels: ?string[], values?: ?number[], binary?: boolean, flag?: boolean}} Column
- * @typedef {{id: string, name: string, n_rows: number, created_at: string, columns: Column[], warnings: Warning[], detected: Record<string, unknown>}} Dataset
+ * @typedef {{name: string, label?: ?string, type: string, n_levels?: ?number, missing: number, min: ?number, max: ?number, levels: ?string[], values?: ?number[], binary?: boolean, flag?: boolean}} Column
+ * @typedef {{id: string, name: string, n_rows: number, created_at: string, columns: Column[], warnings: Warning[], detected: Record<string, unknown>, derived_from: ?string, steps: {n_rows: number}[], sources: {id: string, name: string}[], suggested_steps: object[]}} Dataset
  * @typedef {{id: string, created_at: string, status: string, progress: {done: number, total: number, stage: string}, model_id: ?string, error: ?{detail: string}}} Job
  * @typedef {{verdict: string, best_single_arm: string, value?: Estimate, gain?: Estimate, share_recommended?: Record<string, number>, heterogeneity?: ?{p_value: number}, budgeted_baseline?: ?object}} Evaluation
  * @typedef {{id: string, created_at: string, arms: string[], covariates: Column[], evaluation: ?Evaluation}} ClinicalModel

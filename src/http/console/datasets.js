@@ -1,6 +1,7 @@
 // Uploading a trial, and looking at its columns.
 
 import { call } from "./api.js";
+import { deriveForms, origin } from "./derive.js";
 import { el, field, form, link, notes, select, short, table, when } from "./dom.js";
 import { fitForm } from "./fit.js";
 
@@ -31,12 +32,7 @@ function uploadForm() {
   return form(
     "Upload",
     upload,
-    field(
-      "file",
-      "Trial file",
-      file,
-      "A row for each patient. CSV or other text, xlsx, SAS transport, Parquet or JSON.",
-    ),
+    field("file", "Trial file", file, "CSV or other text, a workbook, or a SAS, SPSS, Stata, Parquet or JSON file."),
     el("details", {}, el("summary", {}, "If the file is misread"), options),
   );
 }
@@ -70,11 +66,23 @@ export async function datasetPage(id) {
   const dataset = await call("GET", `datasets/${id}`);
   const found = Object.entries(dataset.detected).filter(([, value]) => value && !Array.isArray(value));
   const reading = found.map(([name, value]) => name.replace("_", " ") + (value === true ? "" : ` ${value}`)).join(", ");
-  const rows = dataset.columns.map((column) => [column.name, column.type, contents(column), String(column.missing)]);
+  const rows = dataset.columns.map((column) => [
+    el("span", {}, column.name, column.label && el("small", {}, ` ${column.label}`)),
+    column.type,
+    contents(column),
+    String(column.missing),
+  ]);
   return [
     el("h1", {}, dataset.name),
-    el("p", {}, `${dataset.n_rows} rows and ${rows.length} columns. Read with ${reading}.`),
+    el(
+      "p",
+      {},
+      `${dataset.n_rows} rows and ${rows.length} columns.`,
+      !dataset.derived_from && ` Read with ${reading}.`,
+    ),
+    dataset.derived_from && origin(dataset),
     ...notes(dataset.warnings),
+    ...deriveForms(dataset),
     table(["Column", "Type", "Values", "Missing"], rows),
     el("h2", {}, "Fit a rule"),
     ...fitForm(dataset),

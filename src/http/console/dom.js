@@ -78,12 +78,19 @@ export function field(name, label, control, hint = "") {
 export class Choices {
   element = el("div", { className: "choices" });
 
-  /** @type {(values: string[], checked?: boolean) => Choices} */
+  /** @type {(values: (string | [string, string])[], checked?: boolean) => Choices} */
   offer = (values, checked = false) => {
     const before = this.ticked();
-    const box = (/** @type {string} */ value) =>
-      el("input", { type: "checkbox", value, checked: checked || before.includes(value) });
-    this.element.replaceChildren(...values.map((value) => el("label", {}, box(value), value)));
+    const choice = (/** @type {string | [string, string]} */ offered) => {
+      const [value, text] = Array.isArray(offered) ? offered : [offered, offered];
+      return el(
+        "label",
+        {},
+        el("input", { type: "checkbox", value, checked: checked || before.includes(value) }),
+        text,
+      );
+    };
+    this.element.replaceChildren(...values.map(choice));
     return this;
   };
 
@@ -160,4 +167,28 @@ export function curlFor(source, command) {
     copy,
     el("small", {}, "Set OWLRX_KEY to your key first."),
   );
+}
+
+/** A column's name, and how it is shown. @type {(column: import("./api.js").Column) => [string, string]} */
+export const titled = ({ name, label }) => [name, label ? `${name}: ${label}` : name];
+
+/**
+ * A search box that hides the columns in these lists that do not match it, unless they are chosen.
+ * @param {HTMLElement[]} lists
+ */
+export function columnSearch(lists) {
+  const box = el("input", { type: "search", autocomplete: "off" });
+  const apply = () => {
+    const words = box.value.toLowerCase().split(" ");
+    for (const item of lists.flatMap((list) => [...list.children])) {
+      const isChosen = item.matches(":checked, :has(:checked), [value='']");
+      item.toggleAttribute(
+        "hidden",
+        !isChosen && !words.every((word) => item.textContent?.toLowerCase().includes(word)),
+      );
+    }
+  };
+  box.oninput = apply;
+  box.onkeydown = (event) => event.key !== "Enter";
+  return { element: field("search", "Find a column", box, "It narrows the lists below"), apply };
 }

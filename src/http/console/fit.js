@@ -1,7 +1,7 @@
 // The form that asks for a fit.
 
 import { call, curl } from "./api.js";
-import { Choices, curlFor, el, field, form, select } from "./dom.js";
+import { Choices, columnSearch, curlFor, el, field, form, select, titled } from "./dom.js";
 import { Worth } from "./worth.js";
 
 /** @type {[string, string]} */
@@ -22,15 +22,17 @@ export function fitForm({ id, columns }) {
   const withLabels = names.filter((name) => labels(name).length > 0);
   const numeric = usable.filter((column) => column.type === "numeric").map((column) => column.name);
 
-  const [treatment, outcome] = [withLabels, names].map((offered) => select([UNCHOSEN, ...offered], true));
+  const shown = (/** @type {string[]} */ offered) => usable.filter(({ name }) => offered.includes(name)).map(titled);
+
+  const [treatment, outcome] = [withLabels, names].map((offered) => select([UNCHOSEN, ...shown(offered)], true));
   const better = select([UNCHOSEN, ["higher", "Higher is better"], ["lower", "Lower is better"]], true);
   const kind = select([
     ["number", "A number"],
     ["event", "An event (yes or no)"],
     ["time", "A time to an event"],
   ]);
-  const baseline = select([["", "None"], ...numeric]);
-  const status = select([UNCHOSEN, ...withLabels], true);
+  const baseline = select([["", "None"], ...shown(numeric)]);
+  const status = select([UNCHOSEN, ...shown(withLabels)], true);
   const horizon = el("input", { type: "number", step: "any", required: true });
   const assignment = select([
     ["", "At random"],
@@ -45,10 +47,18 @@ export function fitForm({ id, columns }) {
   ]);
   const [arms, event, covariates, coded] = [new Choices(), new Choices(), new Choices(), new Choices()];
   const [strata, adjusters] = [new Choices(), new Choices()];
-  const cluster = select([["", "None"], ...names]);
+  const cluster = select([["", "None"], ...shown(names)]);
   const depth = select(["2", "1", "3"]);
   const title = el("input", { maxLength: 200 });
   const worth = new Worth();
+  const search = columnSearch([
+    treatment,
+    outcome,
+    baseline,
+    status,
+    cluster,
+    ...[covariates, adjusters, strata].map(({ element }) => element),
+  ]);
 
   const depthField = field("learner.depth", "Depth of the tree", depth);
   const strataField = field("treatment.propensity.strata", "Strata", strata.element, "Such as the cohort or the site");
@@ -98,13 +108,14 @@ export function fitForm({ id, columns }) {
     if (changed === null || changed instanceof HTMLSelectElement) {
       const taken = [treatment.value, outcome.value, kind.value === "time" && status.value];
       for (const choices of [covariates, adjusters, strata])
-        choices.offer(names.filter((name) => !taken.includes(name)));
+        choices.offer(shown(names.filter((name) => !taken.includes(name))));
     }
     if (!(changed instanceof Node && coded.element.contains(changed))) {
       coded.offer([...covariates.ticked(), ...adjusters.ticked()].filter((name) => numeric.includes(name)));
     }
     if (changed === treatment || (changed instanceof Node && arms.element.contains(changed)))
       worth.offer(arms.ticked());
+    search.apply();
     depthField.hidden = method.value !== "tree";
     strataField.hidden = assignment.value !== "strata";
     armsField.hidden = !treatment.value;
@@ -118,6 +129,7 @@ export function fitForm({ id, columns }) {
   const element = form(
     "Fit",
     async () => (location.hash = `#/jobs/${(await call("POST", "fits", request())).id}`),
+    names.length > 12 && search.element,
     el(
       "div",
       { className: "fields" },

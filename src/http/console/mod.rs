@@ -7,12 +7,13 @@ use axum::routing::get;
 use super::App;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 14] = [
+const FILES: [(&str, &str, &str); 15] = [
     ("/", "text/html; charset=utf-8", include_str!("index.html")),
     ("/console/icon.svg", "image/svg+xml", include_str!("icon.svg")),
     ("/console/console.css", "text/css; charset=utf-8", include_str!("console.css")),
     ("/console/api.js", SCRIPT, include_str!("api.js")),
     ("/console/datasets.js", SCRIPT, include_str!("datasets.js")),
+    ("/console/derive.js", SCRIPT, include_str!("derive.js")),
     ("/console/dom.js", SCRIPT, include_str!("dom.js")),
     ("/console/fit.js", SCRIPT, include_str!("fit.js")),
     ("/console/job.js", SCRIPT, include_str!("job.js")),

@@ -81,10 +81,10 @@ export function patientView({ id, covariates, arms }) {
     const choices = levels ?? (binary ? [String(min), String(max)] : null);
     return choices ? select([["", "Unknown"], ...choices]) : el("input", { autocomplete: "off" });
   });
-  const fields = covariates.map(({ name, min, max }, index) => {
+  const fields = covariates.map(({ name, label, min, max }, index) => {
     const range =
       controls[index] instanceof HTMLInputElement ? `In the trial: ${short(min ?? 0)} to ${short(max ?? 0)}` : "";
-    return field(name, name, controls[index], range);
+    return field(name, label ? `${name}: ${label}` : name, controls[index], range);
   });
   const excluded = new Choices().offer(arms);
   const request = () => {

@@ -2,8 +2,8 @@
 
 use axum::body::Body;
 use axum::extract::{Request, State};
-use axum::http::StatusCode;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
+use axum::http::{HeaderName, StatusCode};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use serde::Deserialize;
@@ -42,15 +42,15 @@ pub struct FileForm {
     file: FileBytes,
 }
 
-fn unknown() -> ApiError {
+pub fn unknown() -> ApiError {
     ApiError::not_found("There is no such dataset. GET /v1/datasets lists them.")
 }
 
 /// Upload a trial
 ///
 /// Send the file as the raw body, as the multipart field `file`, or as JSON row objects. The format
-/// is recognised by content, whatever the `Content-Type`: delimited text, JSON, JSON Lines, xlsx, SAS
-/// transport or Parquet, gzipped or not. `detected` says how it was read.
+/// is recognised by content, whatever the `Content-Type`: delimited text, JSON, JSON Lines, xlsx, xls,
+/// ods, SAS (xpt and sas7bdat), SPSS, Stata or Parquet, gzipped or not. `detected` says how it was read.
 #[utoipa::path(post, path = "/v1/datasets", tag = "datasets", params(UploadQuery, ReadOptions, IdempotencyHeader),
     request_body(content(
         (FileBytes = "application/octet-stream"),
@@ -95,6 +95,12 @@ pub async fn store(
         };
         return Ok((StatusCode::CREATED, Json(datasets::get(&app.pool, earlier).await?.ok_or_else(gone)?)));
     }
+    if !datasets::hold(&mut transaction, &new.description.parents()).await? {
+        return Err(ApiError::conflict(
+            "dataset_deleted",
+            "A dataset that this one is made from has just been deleted.",
+        ));
+    }
     let dataset = datasets::insert(&mut transaction, id, new).await?;
     transaction.commit().await?;
     Ok((StatusCode::CREATED, Json(dataset)))
@@ -116,6 +122,8 @@ pub async fn get(State(app): State<App>, Id(id): Id) -> ApiResult<Json<Dataset>>
 }
 
 /// Download the file as it was uploaded
+///
+/// A derived dataset comes as CSV.
 #[utoipa::path(get, path = "/v1/datasets/{id}/file", tag = "datasets", params(("id" = Uuid, Path)),
     responses((status = 200, description = "The original bytes", body = FileBytes, content_type = "application/octet-stream")))]
 pub async fn download(
@@ -123,9 +131,19 @@ pub async fn download(
     Extension(caller): Extension<Caller>,
     Id(id): Id,
 ) -> ApiResult<impl IntoResponse> {
-    datasets::get(&app.pool, id).await?.ok_or_else(unknown)?;
+    const HEADERS: [(HeaderName, &str); 2] =
+        [(CONTENT_TYPE, "application/octet-stream"), (CONTENT_DISPOSITION, "attachment")];
+    let dataset = datasets::get(&app.pool, id).await?.ok_or_else(unknown)?;
     events::record(&mut *app.pool.acquire().await?, Some(caller.key_id), Action::DatasetDownloaded, id, None)
         .await?;
+    if dataset.description.derived_from.is_some() {
+        let _permit = app.gates.dataset().await?;
+        let table = datasets::whole(&app.pool, &dataset).await?.ok_or_else(unknown)?;
+        return Ok((
+            HEADERS,
+            Body::from(blocking(move || table.to_csv().map_err(ApiError::internal)).await?),
+        ));
+    }
     let parts = futures_util::stream::try_unfold((app, 0), move |(app, position)| async move {
         match datasets::file_part(&app.pool, id, position).await? {
             Some(part) => Ok(Some((part, (app, position + 1)))),
@@ -133,10 +151,7 @@ pub async fn download(
             None => datasets::get(&app.pool, id).await?.map(|_| None).ok_or(sqlx::Error::RowNotFound),
         }
     });
-    Ok((
-        [(CONTENT_TYPE, "application/octet-stream"), (CONTENT_DISPOSITION, "attachment")],
-        Body::from_stream(parts),
-    ))
+    Ok((HEADERS, Body::from_stream(parts)))
 }
 
 /// Delete a dataset

@@ -4,6 +4,7 @@ mod aliases;
 mod audit;
 mod batch;
 mod datasets;
+mod derive;
 mod evaluate;
 mod fits;
 mod health;
@@ -13,6 +14,7 @@ mod metrics;
 mod models;
 mod recommend;
 mod report;
+mod rows;
 mod simulations;
 mod theory;
 mod transfer;
@@ -29,6 +31,8 @@ pub fn all() -> OpenApiRouter<App> {
         .routes(routes!(datasets::upload, datasets::list))
         .routes(routes!(datasets::get, datasets::delete))
         .routes(routes!(datasets::download))
+        .routes(routes!(rows::first))
+        .routes(routes!(derive::create))
         .routes(routes!(fits::create))
         .routes(routes!(jobs::list))
         .routes(routes!(jobs::get))

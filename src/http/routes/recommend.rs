@@ -18,7 +18,7 @@ use crate::model::recommend::Recommendation;
 use crate::store::keys::Caller;
 use crate::store::recommendations::{NewRecord, Records};
 use crate::table::names::find_name;
-use crate::table::record::{Field, Record};
+use crate::table::record::Record;
 use crate::trial::covariate::Covariate;
 use crate::trial::spec::Label;
 use crate::warning::Warning;
@@ -130,16 +130,12 @@ impl<'a> Desk<'a> {
 
 /// The model's covariates as they were sent. Other keys, which may name the patient, are never kept.
 fn used_values(patient: &Record<'_>, covariates: &[Covariate]) -> Value {
-    let value = |field: &Field<'_>| match field {
-        Field::Number(number) => json!(number),
-        Field::Text(text) => json!(text),
-        Field::Bool(value) => json!(value),
-        _ => Value::Null,
-    };
     patient
         .0
         .iter()
-        .filter_map(|(key, field)| Some((covariates[find_name(key, covariates)?].name.clone(), value(field))))
+        .filter_map(|(key, field)| {
+            Some((covariates[find_name(key, covariates)?].name.clone(), field.to_json()))
+        })
         .collect()
 }
 

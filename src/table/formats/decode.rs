@@ -38,7 +38,7 @@ pub fn text<'b>(reader: &mut Reader<'_>, bytes: &'b [u8]) -> Result<Cow<'b, str>
     let is_binary = |byte: u8| byte < 9 || ((14..32).contains(&byte) && byte != 26);
     if let Some(at) = text.bytes().position(is_binary) {
         return Err(unreadable(format!(
-            "The file is not text: line {} holds a control character. Send CSV, JSON, xlsx, SAS transport or Parquet.",
+            "The file is not text: line {} holds a control character. Send CSV, JSON, a workbook, or a SAS, SPSS, Stata or Parquet file.",
             line_of(at)
         )));
     }
@@ -91,4 +91,11 @@ fn legacy(bytes: &[u8]) -> &'static Encoding {
         detector.feed(&line[..line.len().min(1 << 16)], false);
     }
     detector.guess(None, Utf8Detection::Deny)
+}
+
+/// For a binary format whose text is not UTF-8, and which does not say what it is.
+pub fn assume_western(reader: &mut Reader<'_>) -> &'static Encoding {
+    let message = "The file does not name its encoding, and was read as windows-1252. If its labels look wrong, name it with ?encoding=.";
+    reader.warnings.push(Warning::field(Code::EncodingGuessed, "encoding", message));
+    encoding_rs::WINDOWS_1252
 }

@@ -3,7 +3,8 @@
 use super::tokens::Tokens;
 use crate::invalid::Invalid;
 use crate::table::cells::{Cell, Cells};
-use crate::table::guess::layout::{self, Row, SAMPLE_ROWS, Widths, most_common};
+use crate::table::guess::layout::{self, SAMPLE_ROWS, Widths, most_common};
+use crate::table::guess::row::Row;
 use crate::table::options::{Delimiter, Limits};
 use crate::table::reader::Reader;
 

@@ -8,6 +8,7 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
 use parquet::schema::types::Type;
 
+use super::parquet_deltas::has_true_counts;
 use crate::invalid::{Invalid, quoted};
 use crate::table::cells::{Cell, Cells, EMPTY, Storage};
 use crate::table::options::Limits;
@@ -80,6 +81,7 @@ fn check_pages(file: &impl FileReader, limits: Limits) -> Result<(), Invalid> {
     for index in 0..file.num_row_groups() {
         let group = file.get_row_group(index).map_err(broken)?;
         for column in 0..group.num_columns() {
+            let is_optional = group.metadata().column(column).column_descr().max_def_level() > 0;
             for page in group.get_column_page_reader(column).map_err(broken)? {
                 let page = page.map_err(broken)?;
                 room = room.checked_sub(page.buffer().len()).ok_or_else(|| limits.too_large())?;
@@ -88,7 +90,7 @@ fn check_pages(file: &impl FileReader, limits: Limits) -> Result<(), Invalid> {
                 } else {
                     limits.rows
                 };
-                if page.num_values() as usize > most {
+                if page.num_values() as usize > most || !has_true_counts(&page, is_optional) {
                     return Err(broken("a page claims more values than it can hold"));
                 }
             }

@@ -1,5 +1,9 @@
 //! SAS stores dates as numbers, and only their display format tells.
 
+use crate::table::cells::{Cell, Storage};
+
+pub const SECONDS_FROM_1960_TO_1970: f64 = 315_619_200.0;
+
 /// Formats of days since 1960.
 const DAYS: &str = "B8601DA DATE DAY DOWNAME E8601DA IS8601DA JULDAY JULIAN MINGUO MONNAME MONTH MONYY NENGO \
     QTR QTRR WEEKDATE WEEKDATX WEEKDAY WEEKU WEEKV WEEKW WORDDATE WORDDATX YEAR YYMON \
@@ -27,4 +31,19 @@ pub fn time_unit(format: &str) -> Option<f64> {
         || is_among(SEPARATED_DAYS, unseparated)
         || name.starts_with("NLDATE");
     is_days.then_some(86_400.0)
+}
+
+/// `unit` is the column's [`time_unit`].
+pub fn cell(value: f64, unit: Option<f64>) -> Cell<'static> {
+    unit.map_or_else(|| Cell::number(value), |unit| Cell::moment(value * unit - SECONDS_FROM_1960_TO_1970))
+}
+
+/// Of a variable that takes this many bytes.
+pub fn storage(is_text: bool, length: u32) -> Storage {
+    match length {
+        _ if is_text => Storage::Text,
+        // A shortened number keeps one byte for its sign and exponent.
+        2..8 => Storage::Floats { bits: 8 * (length.cast_signed() - 1) },
+        _ => Storage::Unspecified,
+    }
 }

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 
 use crate::invalid::Invalid;
 use crate::table::cells::Cell;
-use crate::table::guess::layout::Row;
+use crate::table::guess::row::Row;
 use crate::table::options::{Delimiter, Limits};
 use crate::table::reader::unreadable;
 

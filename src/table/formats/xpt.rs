@@ -4,12 +4,10 @@ use sas_xport::sas::SasVariableType;
 use sas_xport::sas::xport::{XportDataset, XportReader, XportSchema, XportValue};
 
 use super::decode;
-use super::sas_formats::time_unit;
+use super::sas_formats::{self, time_unit};
 use crate::invalid::Invalid;
-use crate::table::cells::{Cell, Cells, Storage};
+use crate::table::cells::{Cell, Cells};
 use crate::table::reader::{Reader, damaged};
-
-const SECONDS_FROM_1960_TO_1970: f64 = 315_619_200.0;
 
 fn broken(error: impl std::fmt::Display) -> Invalid {
     damaged("SAS transport", error)
@@ -75,21 +73,14 @@ pub fn read(reader: &mut Reader<'_>, bytes: &[u8]) -> Result<Cells, Invalid> {
     let mut cells =
         Cells::new(variables.iter().map(|variable| variable.full_name().trim().into()), reader.limits)?;
     for (column, variable) in cells.columns.iter_mut().zip(variables) {
-        column.storage = match (variable.value_type(), i32::from(variable.value_length())) {
-            (SasVariableType::Character, _) => Storage::Text,
-            // A shortened number keeps one byte for its sign and exponent.
-            (_, length @ 2..8) => Storage::Floats { bits: 8 * (length - 1) },
-            _ => Storage::Unspecified,
-        };
+        let is_text = variable.value_type() == SasVariableType::Character;
+        column.describe(variable.full_label(), sas_formats::storage(is_text, variable.value_length().into()));
     }
     while let Some(record) = member.next_record().map_err(broken)? {
         for (column, (value, unit)) in record.iter().zip(&units).enumerate() {
-            let cell = match (value, unit) {
-                (XportValue::Character(text), _) => Cell::text(text.trim_end_matches('\0')),
-                (XportValue::Number(value), None) => Cell::number(*value),
-                (XportValue::Number(value), Some(unit)) => {
-                    Cell::moment(value * unit - SECONDS_FROM_1960_TO_1970)
-                }
+            let cell = match value {
+                XportValue::Character(text) => Cell::text(text.trim_end_matches('\0')),
+                XportValue::Number(value) => sas_formats::cell(*value, *unit),
             };
             cells.set(column, &cell)?;
         }

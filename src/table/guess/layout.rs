@@ -2,24 +2,17 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::merged::{self, Merge};
+use super::footnotes::Footnotes;
+use super::row::Row;
+use super::{merged, two_rows};
 use crate::invalid::{Invalid, quoted};
 use crate::table::cells::{Cell, Cells, RawColumn};
-use crate::table::errors::is_error;
-use crate::table::names::is_missing;
-use crate::table::number::is_number;
+
 use crate::table::reader::{Reader, unreadable};
 use crate::warning::{Code, Warning};
 
 /// The guesses rest on this many rows that are not empty.
 pub const SAMPLE_ROWS: usize = 80;
-
-pub struct Row<'a> {
-    /// In the file, from 1.
-    pub line: usize,
-    pub cells: Vec<Cell<'a>>,
-    pub merges: Vec<Merge>,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Widths {
@@ -27,34 +20,6 @@ pub enum Widths {
     Equal,
     /// In a spreadsheet, a row ends at its last filled cell.
     Ragged,
-}
-
-impl<'a> Row<'a> {
-    pub fn new(line: usize, cells: Vec<Cell<'a>>) -> Self {
-        Self { line, cells, merges: Vec::new() }
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.cells.iter().all(Cell::is_empty)
-    }
-
-    fn filled(&self) -> usize {
-        self.cells.iter().filter(|cell| !cell.is_empty()).count()
-    }
-
-    /// Whether the cell is a number; `None` if it is empty, missing or an error.
-    fn is_number(&self, column: usize) -> Option<bool> {
-        match self.cells.get(column)? {
-            Cell::Number(_) => Some(true),
-            Cell::Text(text) => (!is_missing(text) && !is_error(text)).then(|| is_number(text)),
-        }
-    }
-
-    /// How many of these columns hold text, and how many hold numbers.
-    fn count(&self, columns: &[usize]) -> [usize; 2] {
-        [false, true]
-            .map(|kind| columns.iter().filter(|&&column| self.is_number(column) == Some(kind)).count())
-    }
 }
 
 /// The larger of equally common values; 0 if there are none.
@@ -114,7 +79,9 @@ pub fn read<'a>(
         |row: &Result<Row<'a>, Invalid>| row.as_ref().is_ok_and(|row| row.line <= skip_rows.unwrap_or(0));
     let mut rows = rows.peekable();
     let last_skipped = std::iter::from_fn(|| rows.next_if(is_skipped)).flatten().last();
-    let mut rows = with_gaps(rows, widths);
+    // Results of a batch are matched to its rows, so there nothing is dropped unasked.
+    let mut rows =
+        Footnotes::new(with_gaps(rows, widths), reader.options.footnotes.unwrap_or(!reader.keep_empty_rows));
     let (mut gaps, mut sample): (Vec<usize>, Vec<Row<'a>>) =
         rows.by_ref().take(SAMPLE_ROWS).collect::<Result<_, _>>()?;
     if sample.len() < 2 {
@@ -133,6 +100,12 @@ pub fn read<'a>(
         );
         reader.warnings.push(Warning::field(Code::RowsSkipped, "skip_rows", message));
     }
+    let is_second_row = body.len() > 2
+        && reader.options.units_row.is_none()
+        && matches!(body[0].count(&numeric), [texts, 0] if texts > 0);
+    if is_second_row && two_rows::join_below(&mut header, &body[0]) {
+        reader.warnings.push(two_rows::warning(header.line, body.remove(0).line));
+    }
     let is_units = body.len() > 2 && matches!(body[0].count(&numeric), [texts, 0] if texts >= 2);
     reader.detected.units_row = !body.is_empty() && reader.options.units_row.unwrap_or(is_units);
     if reader.detected.units_row {
@@ -145,15 +118,22 @@ pub fn read<'a>(
     let mut shape = Shape::new(reader, header, &body, widths);
     if let Some(above) = sample.pop().or(last_skipped) {
         merged::qualify(&mut shape.names, &above.cells, &above.merges);
+        if above.line == reader.detected.skip_rows && two_rows::join_above(&mut shape.names, &above) {
+            reader.warnings.push(two_rows::warning(above.line, above.line + 1));
+        }
     }
     let mut cells = Cells::new(std::mem::take(&mut shape.names), reader.limits)?;
-    for row in gaps.split_off(gaps.len() - body.len()).into_iter().zip(body).map(Ok).chain(rows) {
+    for row in gaps.split_off(gaps.len() - body.len()).into_iter().zip(body).map(Ok).chain(rows.by_ref()) {
         let (gap, mut row) = row?;
         for _ in 0..if reader.keep_empty_rows { gap } else { 0 } {
             cells.end_row()?;
         }
         merged::spread(&mut row.cells, &row.merges, &mut cells);
         shape.add(&mut cells, &row)?;
+    }
+    if let Some(warning) = rows.warning() {
+        reader.detected.footnotes = true;
+        reader.warnings.push(warning);
     }
     merged::check_header(reader, &header_merges, &cells)?;
     drop_totals(reader, &mut cells);

@@ -11,6 +11,7 @@ use super::marks::{Evidence, check_thousands, winner};
 use super::merged;
 use super::missing::Missing;
 use super::spelling::{merge_letter_cases, merged_codes_warning};
+use super::value_labels::Labelled;
 use crate::invalid::{Invalid, listed, quoted};
 use crate::table::cells::{Cell, Cells, RawColumn, Storage};
 use crate::table::column::{Column, Labels, Numbers, Values};
@@ -54,26 +55,33 @@ pub fn table(reader: &mut Reader<'_>, cells: Cells) -> Result<Table, Invalid> {
     reader.detected.decimal = asked.or(file);
     let typed = columns.into_par_iter().zip(evidence).enumerate().map(|(index, (raw, evidence))| {
         let missing = Missing::new(reader.options, kept.get(&index).copied().unwrap_or_default());
+        let keeps_values = as_numbers.contains(&index) || reader.is_reference(&raw.name);
+        let labelled = if keeps_values { None } else { Labelled::new(&raw, &missing, reader.limits)? };
+        let original = &raw;
+        let raw = labelled.as_ref().map_or(original, |labelled| &labelled.raw);
         let mut typing = Typing {
-            raw: &raw,
+            raw,
             missing: &missing,
             may_be_codes: !as_numbers.contains(&index),
             is_all_text,
             warnings: Vec::new(),
             has_thousands: false,
         };
-        let values = if reader.is_reference(&raw.name) {
-            Values::Text(reference::read(&raw, reader.detected.format)?)
-        } else if as_text.contains(&index) || kept.contains_key(&index) {
+        let mut values = if reader.is_reference(&raw.name) {
+            Values::Text(reference::read(raw, reader.detected.format)?)
+        } else if as_text.contains(&index)
+            || kept.contains_key(&index)
+            || labelled.as_ref().is_some_and(|labelled| labelled.is_complete)
+        {
             Values::Text(typing.labels())
         } else {
-            let decimal = asked.map_or_else(|| evidence.decide(&raw, file, delimiter), Ok);
+            let decimal = asked.map_or_else(|| evidence.decide(raw, file, delimiter), Ok);
             let values = typing.values(*decimal.as_ref().unwrap_or(&Decimal::Point));
             // In a column of text, an ambiguous number is just another label.
             if matches!(values, Values::Numbers(_)) {
                 let decimal = decimal?;
                 if typing.has_thousands && asked.is_none() {
-                    typing.warnings.extend(check_thousands(&raw, decimal)?);
+                    typing.warnings.extend(check_thousands(raw, decimal)?);
                 }
                 typing.note_mark(
                     decimal,
@@ -84,10 +92,14 @@ pub fn table(reader: &mut Reader<'_>, cells: Cells) -> Result<Table, Invalid> {
             values
         };
         let Typing { mut warnings, has_thousands, .. } = typing;
-        warnings.extend(errors::warning(&raw, &values));
-        warnings.extend(merged::warning(&raw));
-        warnings.extend(missing.warning(&raw, &values));
-        Ok((Column { name: raw.name, values }, warnings, has_thousands))
+        warnings.extend(errors::warning(raw, &values));
+        warnings.extend(merged::warning(raw));
+        warnings.extend(missing.warning(original, &values));
+        warnings.extend(labelled.as_ref().and_then(|labelled| labelled.warning(&missing)));
+        if let (Some(labelled), Values::Text(labels)) = (&labelled, &mut values) {
+            labelled.give_codes(labels);
+        }
+        Ok((Column { name: raw.name.clone(), label: raw.label.clone(), values }, warnings, has_thousands))
     });
     let mut table = Table { columns: Vec::new() };
     for typed in typed.collect::<Vec<Result<_, Invalid>>>() {

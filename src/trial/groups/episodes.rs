@@ -11,7 +11,7 @@ const FEWEST: usize = 10;
 
 pub fn refusal(finding: &str, field: &str) -> Invalid {
     let message = format!(
-        "{finding}, as in start/stop data, and each row would pass for a patient. Keep one row for each patient: that of their first event, or else their last, with the time since randomization and the covariates as they were then."
+        "{finding}, as in start/stop data, and each row would pass for a patient. Keep one row for each patient: that of their first event, or else their last, with the time since randomization and the covariates as they were then. The derive step pick does that."
     );
     Invalid::field("several_rows_per_patient", field, message)
 }

@@ -3,4 +3,5 @@
 pub mod candidates;
 mod episodes;
 mod evidence;
+pub mod long;
 pub mod settle;

@@ -80,7 +80,8 @@ impl<'a> Survey<'a> {
 
     pub fn settle(&self, rows: &mut Rows) -> Result<Grouped, Invalid> {
         self.check_first_visits(rows)?;
-        let cluster = self.design.cluster.map(|name| self.table.column(name, "cluster")).transpose()?;
+        let cluster =
+            self.design.cluster.map(|name| self.table.labelled_column(name, "cluster")).transpose()?;
         if self.design.outcome.survival.is_some() {
             let mut starts = self.candidates.iter().filter(|column| hint(&column.name) == Hint::Start);
             starts.try_for_each(|start| episodes::check_starts(start, &rows.all))?;
@@ -251,7 +252,7 @@ impl<'a> Survey<'a> {
         };
         let Some(column) = self.candidates.iter().find(are_later_visits) else { return Ok(()) };
         let message = format!(
-            "By {}, this is a long table with a row for each visit, and only one of a patient's rows has the arm. The outcomes of their other {} rows are not used, so the one that is may be the baseline. Make a table with a row for each patient.",
+            "By {}, this is a long table with a row for each visit, and only one of a patient's rows has the arm. The outcomes of their other {} rows are not used, so the one that is may be the baseline. Make a table with a row for each patient, with the derive step widen.",
             quoted(&column.name),
             unused.len()
         );

@@ -1,7 +1,7 @@
 //! A batch's results as CSV that is safe to open in a spreadsheet.
 
 use super::result::BatchResult;
-use crate::table::names::plain_number;
+use crate::table::write::inert;
 use crate::warning::Warning;
 
 pub const HEADER: &str = "row,reference,recommendation_id,treatment,score,verdict,benefit,benefit_lower,benefit_upper,warnings,error\n";
@@ -46,21 +46,4 @@ pub fn rows(first: usize, results: &[BatchResult], file_warnings: &[Warning]) ->
         writer.write_record(cells.map(inert))?;
     }
     writer.into_inner().map_err(csv::IntoInnerError::into_error)
-}
-
-/// Puts an apostrophe before whatever a spreadsheet would run as a formula. Where lists are separated
-/// by semicolons, it starts a new cell at each of those too.
-fn inert(cell: String) -> String {
-    if plain_number(&cell).is_some() {
-        return cell;
-    }
-    let (mut safe, mut starts_cell) = (String::with_capacity(cell.len()), true);
-    for c in cell.chars() {
-        if starts_cell && "=+-@＝＋－＠".contains(c) {
-            safe.push('\'');
-        }
-        starts_cell = ";\t\r\n".contains(c) || (starts_cell && (c == '"' || c.is_whitespace()));
-        safe.push(c);
-    }
-    safe
 }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use calamine::Dimensions;
 
 use crate::table::cells::{Cell, EMPTY};
-use crate::table::guess::layout::Row;
 use crate::table::guess::merged::Merge;
+use crate::table::guess::row::Row;
 
 pub struct Merges {
     /// The bottom right corner of each merged cell, by its top left. Both are a row and a column from 0.
@@ -29,6 +29,12 @@ impl Merges {
         Self { corners, open: BTreeMap::new() }
     }
 
+    /// A merged cell that starts at this row and column, from 0, and is this tall and wide.
+    pub fn add(&mut self, (row, column): (usize, usize), (rows, columns): (usize, usize)) {
+        self.corners
+            .insert((row, column), (row.saturating_add(rows - 1), column.saturating_add(columns - 1)));
+    }
+
     /// Takes only rows with a value of their own, so a patient who is two rows tall stays one patient.
     pub fn fill(&mut self, mut row: Row<'static>) -> Row<'static> {
         let index = row.line - 1;
@@ -45,7 +51,7 @@ impl Merges {
             if column < free {
                 continue;
             }
-            free = open.last_column + 1;
+            free = open.last_column.saturating_add(1);
             row.cells.resize(row.cells.len().max(column + 1), EMPTY);
             row.cells[column] = open.value.clone();
             row.merges.push(Merge { columns: column..free, is_continued: open.first_row < index });

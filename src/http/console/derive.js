@@ -1,0 +1,140 @@
+// Looking at a dataset's rows, and making a new dataset from it.
+
+import { call } from "./api.js";
+import { Choices, el, field, fill, form, select, table, titled } from "./dom.js";
+
+/** @typedef {import("./api.js").Dataset} Dataset */
+
+/** @type {(dataset: Dataset, steps: object[]) => Promise<void>} */
+async function derive({ id }, steps) {
+  location.hash = `#/datasets/${(await call("POST", `datasets/${id}/derive`, { steps })).id}`;
+}
+
+/** @type {(title: string, content: HTMLElement) => HTMLDetailsElement} */
+const folded = (title, content) => el("details", {}, el("summary", {}, title), content);
+
+/** Rows are patients' data, so they are fetched only when asked for. @param {Dataset} dataset */
+function firstRows({ id, columns }) {
+  const content = el("div");
+  const details = folded("The first rows", content);
+  const show = async () => {
+    /** @type {Record<string, ?(string | number)>[]} */
+    const rows = (await call("GET", `datasets/${id}/rows`)).rows;
+    const names = columns.map(({ name }) => name);
+    return table(
+      names,
+      rows.map((row) => names.map((name) => String(row[name] ?? ""))),
+    );
+  };
+  const load = async () => content.replaceChildren(await show().catch((/** @type {Error} */ error) => error.message));
+  details.addEventListener("toggle", load, { once: true });
+  return details;
+}
+
+/** @param {Dataset} dataset */
+function filterForm(dataset) {
+  const levelsOf = (/** @type {import("./api.js").Column} */ { levels, values }) =>
+    (levels ?? values ?? []).map(String);
+  const usable = dataset.columns.filter((column) => levelsOf(column).length > 0 && (column.n_levels ?? 0) <= 100);
+  const menu = select([["", "Choose…"], ...usable.map(titled)]);
+  /** @type {Map<string, Choices>} */
+  const conditions = new Map();
+  const lists = el("div");
+  menu.onchange = () => {
+    const column = usable.find(({ name }) => name === menu.value);
+    if (!column || conditions.has(column.name)) return;
+    /** @type {[string, string][]} */
+    const blank = column.missing > 0 ? [["", "(missing)"]] : [];
+    const choices = new Choices().offer([...levelsOf(column), ...blank]);
+    conditions.set(column.name, choices);
+    lists.append(field(column.name, column.name, choices.element));
+  };
+  const submit = () => {
+    const ticked = [...conditions].filter(([, choices]) => choices.ticked().length > 0);
+    const filter = ticked.map(([name, choices]) => [name, choices.ticked().map((label) => label || null)]);
+    return derive(dataset, [{ filter: Object.fromEntries(filter) }]);
+  };
+  return form(
+    "Keep the ticked rows",
+    submit,
+    field("column", "Filter by", menu, "Choose as many columns as you need"),
+    lists,
+  );
+}
+
+/** @param {Dataset} dataset */
+function joinForm(dataset) {
+  const file = el("input", { type: "file" });
+  const stored = select([["", "Choose…"]]);
+  const keys = new Choices();
+  const about = el("div", { role: "status" });
+  /** @type {Dataset[]} */
+  let others = [];
+  const offerKeys = () => {
+    const other = others.find(({ id }) => id === stored.value);
+    keys.offer(dataset.columns.filter(({ name }) => other?.columns.some((column) => column.name === name)).map(titled));
+    about.replaceChildren(...(other?.warnings ?? []).map(({ message }) => el("p", { className: "note" }, message)));
+  };
+  const list = async (chosen = "") => {
+    others = (await call("GET", "datasets?limit=200")).items;
+    /** @type {[string, string][]} */
+    const choices = others.filter(({ id }) => id !== dataset.id).map(({ id, name }) => [id, name]);
+    fill(stored, [["", "Choose…"], ...choices]).value = chosen;
+    offerKeys();
+  };
+  const complain = (/** @type {Error} */ error) =>
+    about.replaceChildren(el("p", { className: "error" }, error.message));
+  file.onchange = () => {
+    const chosen = file.files?.[0];
+    if (!chosen) return;
+    about.replaceChildren("Uploading…");
+    call("POST", `datasets?${new URLSearchParams({ name: chosen.name })}`, chosen)
+      .then(({ id }) => list(id))
+      .catch(complain);
+  };
+  stored.onchange = offerKeys;
+  stored.required = true;
+  const element = form(
+    "Join",
+    () => derive(dataset, [{ join: { dataset_id: stored.value, on: keys.ticked() } }]),
+    el(
+      "div",
+      { className: "fields" },
+      field("file", "Second file", file),
+      field("dataset_id", "Or a stored trial", stored),
+    ),
+    about,
+    field("on", "Match rows by", keys.element, "Such as the patient's id. It must not repeat in the second file."),
+  );
+  const details = folded("Add columns from a second file", element);
+  details.addEventListener("toggle", () => list().catch(complain), { once: true });
+  return details;
+}
+
+/** @param {Dataset} dataset */
+export function deriveForms(dataset) {
+  const steps = dataset.suggested_steps;
+  const suggested = el("pre", {}, steps.map((step) => JSON.stringify(step)).join("\n"));
+  return [
+    steps.length > 0 && form("Make a row for each patient", () => derive(dataset, steps), suggested),
+    firstRows(dataset),
+    folded("Keep only some rows", filterForm(dataset)),
+    joinForm(dataset),
+  ];
+}
+
+/** @param {Dataset} dataset */
+export function origin({ derived_from, sources, steps }) {
+  const parent = sources.find(({ id }) => id === derived_from);
+  const shown = steps.map(({ n_rows, ...step }) =>
+    el("li", {}, el("code", {}, JSON.stringify(step)), `: ${n_rows} rows`),
+  );
+  return el(
+    "div",
+    {},
+    "Derived from ",
+    el("a", { href: `#/datasets/${derived_from}` }, parent?.name),
+    ":",
+    el("ol", {}, ...shown),
+  );
+}

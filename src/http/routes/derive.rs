@@ -1,0 +1,70 @@
+//! Making a dataset from others.
+
+use std::collections::HashMap;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::datasets::{store, unknown};
+use crate::fit::size::check_memory;
+use crate::http::App;
+use crate::http::error::{ApiResult, blocking};
+use crate::http::extract::{Id, Input, short_text};
+use crate::http::layers::idempotency::{Idempotency, IdempotencyHeader};
+use crate::store::datasets::{self, Dataset, NewDataset};
+use crate::table::derive::step::Step;
+use crate::table::derive::{check_count, derive};
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DeriveRequest {
+    /// Default: that of the first dataset, marked as derived.
+    #[schema(max_length = 200)]
+    name: Option<String>,
+    /// Carried out in order.
+    #[schema(min_items = 1, max_items = 50)]
+    steps: Vec<Step>,
+}
+
+/// Derive a dataset
+///
+/// The result is an ordinary dataset, which stays as it is whatever becomes of its sources.
+#[utoipa::path(post, path = "/v1/datasets/{id}/derive", tag = "datasets", params(("id" = Uuid, Path), IdempotencyHeader),
+    request_body = DeriveRequest, responses((status = 201, description = "The new dataset", body = Dataset)))]
+pub async fn create(
+    State(app): State<App>,
+    Id(id): Id,
+    idempotency: Idempotency,
+    Input(DeriveRequest { name, steps }): Input<DeriveRequest>,
+) -> ApiResult<(StatusCode, Json<Dataset>)> {
+    check_count(&steps)?;
+    name.iter().try_for_each(|name| short_text("name", name))?;
+    let mut parents = vec![datasets::get(&app.pool, id).await?.ok_or_else(unknown)?];
+    for joined in steps.iter().filter_map(Step::joined) {
+        // The step itself refuses an unknown one.
+        parents.extend(datasets::get(&app.pool, joined).await?);
+    }
+    let cells: usize =
+        parents.iter().map(|parent| parent.description.n_rows * parent.description.columns.len()).sum();
+    check_memory(24.0 * cells as f64, app.settings.job_memory())?;
+
+    let (limits, permit) = (app.settings.limits(), app.gates.upload()?);
+    let table = datasets::whole(&app.pool, &parents[0]).await?.ok_or_else(unknown)?;
+    let mut others = HashMap::new();
+    for other in &parents[1..] {
+        others.extend(datasets::whole(&app.pool, other).await?.map(|table| (other.id, table)));
+    }
+    let name = name.unwrap_or_else(|| {
+        format!("{:.190}, derived", parents[0].description.name.trim_end_matches(", derived"))
+    });
+    let (new, _permit) = blocking(move || {
+        let derived = derive(table, steps, &others, limits)?;
+        drop(others);
+        Ok((NewDataset::derived(name, derived, &parents)?, permit))
+    })
+    .await?;
+    store(&app, idempotency, new).await
+}

@@ -1,0 +1,55 @@
+//! A quotient or a difference as a new column.
+
+use std::borrow::Cow;
+
+use super::moments::{is_dates, quantities};
+use super::outcome::{Outcome, add_column};
+use super::step::{Compute, Operand};
+use crate::invalid::{Invalid, quoted};
+use crate::table::options::Limits;
+use crate::table::{Column, Table, find_column};
+use crate::warning::{Code, Warning};
+
+pub fn apply(mut table: Table, spec: &Compute, limits: Limits) -> Result<Outcome, Invalid> {
+    let (operands, is_division) = match (&spec.divide, &spec.subtract) {
+        (Some(operands), None) => (operands, true),
+        (None, Some(operands)) => (operands, false),
+        _ => return Err(Invalid::new("invalid_request", "Give one of divide and subtract.")),
+    };
+    let mut undefined = 0;
+    add_column(&mut table, &spec.name, limits, |table| {
+        let (first, first_is_dates) = values(table, &operands[0], spec.day_first)?;
+        let (second, second_is_dates) = values(table, &operands[1], spec.day_first)?;
+        if first_is_dates != second_is_dates || (first_is_dates && is_division) {
+            return Err(Invalid::new(
+                "not_numeric",
+                "Dates can only be subtracted from dates, which gives days.",
+            ));
+        }
+        let result = |(first, second): (&f64, &f64)| {
+            let value = if is_division { first / second } else { first - second };
+            undefined += usize::from(!value.is_finite() && !first.is_nan() && !second.is_nan());
+            if value.is_finite() { value } else { f64::NAN }
+        };
+        Ok(Column::numbers("", first.iter().zip(second.iter()).map(result).collect()))
+    })?;
+    let message =
+        format!("In {undefined} rows, {} divides by zero or overflows, and is missing.", quoted(&spec.name));
+    let warning = (undefined > 0).then(|| Warning::field(Code::DivisionByZero, &spec.name, message));
+    Ok(Outcome { warnings: Vec::from_iter(warning), ..table.into() })
+}
+
+/// Each row's value, and whether they are dates.
+fn values<'a>(
+    table: &'a Table,
+    operand: &Operand,
+    day_first: Option<bool>,
+) -> Result<(Cow<'a, [f64]>, bool), Invalid> {
+    match operand {
+        Operand::Number(number) => Ok((vec![*number; table.n_rows()].into(), false)),
+        Operand::Column(name) => {
+            let column = &table.columns[find_column(name, "", &table.names())?];
+            Ok((quantities(column, day_first)?, is_dates(column)))
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! Spreadsheets.
+
+mod archive;
+mod formulas;
+mod merges;
+pub mod ods;
+mod sheets;
+pub mod xls;
+pub mod xlsx;

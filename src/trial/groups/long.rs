@@ -1,0 +1,93 @@
+//! Noticing on upload that a table has several rows for each patient, and the steps that mend it.
+
+use std::collections::HashSet;
+
+use serde_json::{Map, json};
+
+use super::candidates::{Hint, hint};
+use super::evidence::codes_of;
+use crate::invalid::quoted;
+use crate::table::column::MISSING;
+use crate::table::derive::step::{Conditions, Pick, Step, Widen};
+use crate::table::{Column, Table};
+use crate::trial::checks::screening::words;
+use crate::warning::{Code, Warning};
+
+const FEWEST_PATIENTS: usize = 5;
+const MOST_VISITS: usize = 60;
+/// The most columns of one kind that are looked at.
+const MOST_TRIED: usize = 5;
+
+fn named<'a>(table: &'a Table, list: &'a str) -> impl Iterator<Item = &'a Column> {
+    let is_named = move |column: &&Column| {
+        words(&column.name).iter().any(|word| list.split(' ').any(|listed| listed == word))
+    };
+    table.columns.iter().filter(is_named).take(MOST_TRIED)
+}
+
+fn distinct(codes: &[u32]) -> usize {
+    codes.iter().filter(|code| **code != MISSING).max().map_or(0, |last| *last as usize + 1)
+}
+
+/// Whether no two of the `kept` rows agree on both the patient and this column.
+fn tells_apart(patients: &[u32], column: &Column, kept: impl Fn(usize) -> bool) -> bool {
+    let (codes, mut seen) = (codes_of(column), HashSet::new());
+    (0..patients.len())
+        .filter(|&row| kept(row))
+        .all(|row| codes[row] != MISSING && seen.insert((patients[row], codes[row])))
+}
+
+pub fn long_layout(table: &Table) -> Option<(Warning, Vec<Step>)> {
+    let hinted = |wanted: Hint| {
+        table.columns.iter().filter(move |column| hint(&column.name) == wanted).take(MOST_TRIED)
+    };
+    let (ids, patients) = hinted(Hint::Patient)
+        .map(|column| (column, codes_of(column)))
+        .min_by_key(|(_, codes)| usize::MAX - distinct(codes))?;
+    let (count, rows) = (distinct(&patients), patients.iter().filter(|code| **code != MISSING).count());
+    if count < FEWEST_PATIENTS || 5 * rows < 6 * count {
+        return None;
+    }
+    // Each site may number its own patients.
+    if hinted(Hint::Cluster).any(|site| tells_apart(&patients, site, |_| true)) {
+        return None;
+    }
+    let steps = last_interval(table, ids).or_else(|| by_visit(table, ids, &patients)).unwrap_or_default();
+    let way_out = match steps.last() {
+        Some(Step::Pick(_)) => "To keep each one's last row, derive a dataset with suggested_steps.",
+        Some(_) => "To put each one's visits side by side, derive a dataset with suggested_steps.",
+        None => "Derive a dataset with filter, widen or pick, or set cluster in the fit.",
+    };
+    let message = format!(
+        "By {}, the {rows} rows belong to {count} patients, and a fit wants a row for each. {way_out}",
+        quoted(&ids.name)
+    );
+    Some((Warning::field(Code::LongTable, &ids.name, message), steps))
+}
+
+fn last_interval(table: &Table, ids: &Column) -> Option<Vec<Step>> {
+    table.columns.iter().find(|column| column.is_numeric() && hint(&column.name) == Hint::Start)?;
+    let stop = named(table, "stop tstop end").find(|column| column.is_numeric())?;
+    Some(vec![Step::Pick(Pick {
+        patient: ids.name.clone(),
+        first: None,
+        last: Some(stop.name.clone()),
+        day_first: None,
+    })])
+}
+
+fn by_visit(table: &Table, ids: &Column, patients: &[u32]) -> Option<Vec<Step>> {
+    const VISIT: &str =
+        "visit avisit visitnum avisitn event week month day time timepoint period wave occasion stage";
+    let visits: Vec<&Column> =
+        named(table, VISIT).filter(|column| distinct(&codes_of(column)) <= MOST_VISITS).collect();
+    let widen = |by: &Column| Step::Widen(Widen { patient: ids.name.clone(), by: by.name.clone() });
+    if let Some(by) = visits.iter().find(|by| tells_apart(patients, by, |_| true)) {
+        return Some(vec![widen(by)]);
+    }
+    // ADaM flags the one row of a visit that is to be analysed.
+    let flag = table.columns.iter().find(|column| column.name == "ANL01FL")?;
+    let by =
+        visits.iter().find(|by| tells_apart(patients, by, |row| flag.text(row).as_deref() == Some("Y")))?;
+    Some(vec![Step::Filter(Conditions(Map::from_iter([(flag.name.clone(), json!("Y"))]))), widen(by)])
+}

@@ -1,0 +1,139 @@
+//! From a trial's own tables to one with a row for each patient.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+fn fault(app: &Client, name: &str) -> Value {
+    app.upload(
+        std::fs::read(format!("{}/tests/files/faults/{name}.csv", env!("CARGO_MANIFEST_DIR"))).unwrap(),
+    )
+}
+
+fn try_derive(app: &Client, dataset: &Value, steps: &Value) -> Reply {
+    app.post(&format!("{}/derive", path("datasets", dataset)), &json!({"steps": steps}))
+}
+
+#[track_caller]
+fn derive(app: &Client, dataset: &Value, steps: &Value) -> Value {
+    try_derive(app, dataset, steps).expect(201)
+}
+
+fn csv(app: &Client, dataset: &Value) -> String {
+    app.get(&format!("{}/file", path("datasets", dataset))).text
+}
+
+#[test]
+fn long_tables_are_noticed_and_their_suggested_steps_mend_them() {
+    let app = TestApp::start();
+    let visits = fault(&app, "redcap");
+    assert_eq!(warning(&visits, "long_table")["field"], "record_id");
+    let wide = derive(&app, &visits, &visits["suggested_steps"]);
+    assert_eq!(
+        json!([wide["n_rows"], wide["derived_from"], wide["warnings"]]),
+        json!([200, visits["id"], []])
+    );
+    let outcome = json!({"column": "sbp.week_12_arm_1", "better": "lower"});
+    let arms = &app.fit(&default_request(&wide, json!({"outcome": outcome, "covariates": ["age", "sex"]})))["evaluation"]
+        ["arms"];
+    near(&arms["1"], 149.81);
+    near(&arms["2"], 134.34);
+
+    let intervals = fault(&app, "startstop");
+    let last = derive(&app, &intervals, &intervals["suggested_steps"]);
+    let outcome = json!({"column": "stop", "better": "higher", "survival": {"status": "event", "event": 1, "horizon": 300}});
+    let arms = &app.fit(&default_request(&last, json!({"outcome": outcome, "covariates": ["x1"]})))["evaluation"]
+        ["arms"];
+    assert_close(&arms["control"]["estimate"], 175.0, 9.0);
+    assert_close(&arms["drug"]["estimate"], 179.0, 9.0);
+
+    let rates =
+        derive(&app, &fault(&app, "count"), &json!([{"compute": {"as": "rate", "divide": ["n", "years"]}}]));
+    let model = app.fit(&default_request(&rates, json!({"outcome": {"column": "rate", "better": "lower"}})));
+    assert_eq!(model["evaluation"]["best_single_arm"], "control");
+
+    let by_site = app.upload(trial("site,id", 40, |i, _| format!("{},{}", i / 10, i % 10)));
+    assert_eq!(warning_codes(&by_site), [""; 0]);
+}
+
+#[test]
+fn steps_chain_and_a_report_names_them_after_their_sources_are_gone() {
+    let app = TestApp::start();
+    let first = app.upload("id,site,resp,start,end,n\n1,=a,CR,2020-01-01,13/03/2020,0\n2,b,PR,2020-01-01,02/01/2020,2\n3,b,99,,,1\n4,c,CR,,,1\n");
+    let second = app.upload("id,site,arm\n001,z,new\n002,b,old\n009,b,old\n");
+    let steps = json!([
+        {"filter": {"id": {"max": 3}}},
+        {"join": {"dataset_id": second["id"], "on": ["id"]}},
+        {"recode": {"column": "resp", "values": {"CR": 3, "PR": 2, "99": null}}},
+        {"compute": {"as": "days", "subtract": ["end", "start"]}},
+        {"compute": {"as": "rate", "divide": ["days", "n"]}},
+    ]);
+    let derived = derive(&app, &first, &steps);
+    assert_eq!(
+        csv(&app, &derived),
+        "id,site,resp,start,end,n,site.joined,arm,days,rate\n1,'=a,3,2020-01-01,13/03/2020,0,z,new,72,\n2,b,2,2020-01-01,02/01/2020,2,b,old,1,0.5\n3,b,,,,1,,,,\n"
+    );
+    assert_eq!(warning_codes(&derived), ["rows_unmatched", "columns_disagree", "division_by_zero"]);
+    assert_eq!(derived["steps"][1], with(steps[1].clone(), json!({"n_rows": 3, "unmatched": 1})));
+    assert_eq!(column(&derived, "site")["levels"], json!(["=a", "b"]));
+
+    let file = app.try_upload("name=%3Cb%3Etrial", TRIAL).expect(201);
+    let kept = derive(&app, &file, &json!([{"filter": {"x1": {"min": -0.9}}}]));
+    let halved = derive(&app, &kept, &json!([{"compute": {"as": "half", "divide": ["outcome", 2]}}]));
+    for source in [&file, &kept] {
+        app.delete(&path("datasets", source)).expect(204);
+    }
+    let model = app.fit(&request(&halved, json!({"outcome": {"column": "half", "better": "higher"}})));
+    let copy = app
+        .post("/v1/models/import", &app.get(&format!("{}/export", path("models", &model))).expect(200))
+        .expect(201);
+    let report = app.get(&format!("{}/report", path("models", &copy))).text;
+    assert!(
+        ["&lt;b&gt;trial</b> was uploaded", "-0.9", "divide", text(&file["sha256"])]
+            .iter()
+            .all(|part| report.contains(part))
+    );
+}
+
+#[test]
+fn a_bad_step_is_named_and_leaves_nothing() {
+    let app = TestApp::with(&[("OWLRX_MAX_COLUMNS", "7")]);
+    let dataset = app.upload("id,visit,sbp,day,seen\n1,first,120,1,03/04/2020\n1,first,130,1,04/04/2020\n2,second,<5,2,05/04/2020\n");
+    let refusals = [
+        (json!({"filter": {"vist": "first"}}), "unknown_column", "Did you mean \"visit\""),
+        (json!({"filter": {"visit": ["first", "secnd"]}}), "unknown_level", "Did you mean \"second\""),
+        (json!({"filter": {"visit": "second", "id": 1}}), "no_rows_left", "No row"),
+        (json!({"filter": {"sbp": {"min": 100}}}), "not_numeric", "Row 3"),
+        (json!({"filter": {"day": {"least": 1}}}), "invalid_request", "min, max"),
+        (json!({"join": {"dataset_id": dataset["id"], "on": ["id"]}}), "duplicate_key", "Rows 1 and 2"),
+        (json!({"join": {"dataset_id": uuid::Uuid::nil(), "on": ["id"]}}), "unknown_dataset", "no dataset"),
+        (json!({"widen": {"patient": "id", "by": "visit"}}), "duplicate_value", "\"120\" in row 1"),
+        (json!({"pick": {"patient": "id", "last": "day"}}), "tie", "Rows 1 and 2"),
+        (json!({"pick": {"patient": "id", "last": "seen"}}), "ambiguous_date", "day_first"),
+        (json!({"recode": {"column": "visit", "values": {"frist": 1}}}), "unknown_level", "\"first\""),
+        (json!({"recode": {"column": "day", "values": {"1": 5, "1.0": 6}}}), "invalid_request", "once"),
+        (json!({"compute": {"as": "DAY", "divide": ["day", 7]}}), "duplicate_column", "another name"),
+        (
+            json!({"compute": {"as": "gap", "subtract": ["seen", "day"], "day_first": true}}),
+            "not_numeric",
+            "Dates",
+        ),
+    ];
+    for (step, code, words) in refusals {
+        let name = step.as_object().unwrap().keys().next().unwrap().clone();
+        let problem = try_derive(&app, &dataset, &json!([{"filter": {"day": [1, 2]}}, step])).problem(
+            422,
+            code,
+            &["Step 2", words],
+        );
+        assert_eq!(problem["errors"][0]["field"], format!("steps[1].{name}"));
+    }
+    let long = app.upload(trial("id,visit,sbp", 20, |i, _| format!("{},{},{i}", i % 2, i / 2)));
+    try_derive(&app, &long, &json!([{"widen": {"patient": "id", "by": "visit"}}])).problem(
+        422,
+        "too_many_columns",
+        &["Step 1"],
+    );
+    try_derive(&app, &long, &json!([{"sort": {}}])).problem(422, "invalid_request", &["steps[0]", "widen"]);
+    assert_eq!(items(&app.get("/v1/datasets").expect(200)["items"]).len(), 2);
+}
