@@ -5,6 +5,10 @@ x-owlrx: &owlrx
   read_only: true
   cap_drop: [ALL]
   stop_grace_period: 30s
+  # Any OWLRX_ setting in it reaches the API and the worker.
+  env_file:
+    - path: .env
+      required: false
   depends_on:
     postgres:
       condition: service_healthy
@@ -35,15 +39,21 @@ services:
     environment:
       <<: *database
       OWLRX_ADMIN_KEY: ${OWLRX_ADMIN_KEY:?set OWLRX_ADMIN_KEY in .env}
+      OWLRX_LISTEN: 0.0.0.0:8080
     ports:
       - 127.0.0.1:8080:8080
 
   worker:
     <<: *owlrx
     command: [worker]
-    environment: *database
+    environment:
+      <<: *database
+      OWLRX_ADMIN_KEY: ""
+      OWLRX_HEALTH_LISTEN: 127.0.0.1:8081
     healthcheck:
-      disable: true
+      test: [CMD, curl, -fsS, "http://127.0.0.1:8081/healthz"]
+      interval: 10s
+      timeout: 5s
 
 volumes:
   postgres:

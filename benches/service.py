@@ -36,6 +36,10 @@ class Service:
     url: str
     key: str
     pid: int
+    database_url: str
+
+    def sql(self, statement: str) -> None:
+        subprocess.run(["psql", "-Xq", "-c", statement, self.database_url], check=True, stdout=subprocess.DEVNULL)
 
     def send(self, method: str, route: str, **options: Any) -> requests.Response:
         headers = {"Authorization": f"Bearer {self.key}"} | options.pop("headers", {})
@@ -94,7 +98,8 @@ def running(**settings: str) -> Iterator[Service]:
         with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
             try:
                 assert process.stdout
-                yield Service(process.stdout.readline().split()[-1], key, process.pid)
+                database_url = f"postgres://owlrx@localhost/postgres?host={folder}/postgres"
+                yield Service(process.stdout.readline().split()[-1], key, process.pid, database_url)
             finally:
                 process.terminate()
 

@@ -242,6 +242,33 @@ def derive(service: Service, _: bool) -> Rows:
         ]
 
 
+def trail(service: Service, _: bool) -> Rows:
+    """Ten million records of 20 models, 10 keys and 3 arms, in which each searched value is rare, old or absent."""
+    service.sql(
+        """INSERT INTO recommendations SELECT lpad(to_hex(i), 32, '0')::uuid, now(), md5((i % 10)::text)::uuid,
+            md5((i / 500000)::text)::uuid, CASE WHEN i = 7 THEN 'rare' ELSE (i % 3)::text END, 0,
+            CASE WHEN i = 8 THEN 'no_overlap' WHEN i % 7 = 0 THEN 'imputed' ELSE '' END, 'r' || i
+        FROM generate_series(1, 10000000) AS i; ANALYZE recommendations"""
+    )
+    oldest = "cfcd2084-95d5-65ef-66e7-dff9f98764da"
+    queries = ["reference=r5", "treatment=rare", "treatment=1", "warning=no_overlap", "until=2000-01-01T00:00:00Z"]
+    queries += [f"model_id={oldest}", f"key_id={oldest}&treatment=rare"]
+    slowest = max(seconds(partial(service.call, "GET", f"recommendations?{query}"), 11) for query in queries)
+    scan = seconds(partial(service.sql, "SELECT count(*) FROM recommendations WHERE treatment = 'rare'"))
+    yield row("The slowest search of ten million records", slowest, "one scan", scan, service)
+    url = served_url(service)
+    idle = paced_p99(url, service.key, PATIENT)
+    with running(DATABASE_URL=service.database_url, OWLRX_ADMIN_KEY=service.key, OWLRX_AUDIT_RETENTION_DAYS="1"):
+        busy = paced_p99(url, service.key, PATIENT)
+    yield [
+        "200 a second while they expire",
+        f"p99 {busy:.2f} ms",
+        f"idle: {idle:.2f} ms",
+        f"{busy / idle:.1f}× the p99",
+        "",
+    ]
+
+
 def machine(_service: Service, _: bool) -> Rows:
     square, long = np.ones((3000, 3000)), np.ones((2000, 50_000))
     yield [
@@ -257,7 +284,7 @@ def machine(_service: Service, _: bool) -> Rows:
 
 
 PARTS: dict[str, Callable[[Service, bool], Rows]] = {
-    part.__name__: part for part in (grid, auto, scale, landmarks, serving, batch, contention, derive, machine)
+    part.__name__: part for part in (grid, auto, scale, landmarks, serving, batch, contention, derive, trail, machine)
 }
 
 

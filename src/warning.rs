@@ -67,6 +67,7 @@ codes! {
     SimilarLabels, Uploader, "Labels differ only in letter case, and were kept apart";
     UnnamedColumn, Uploader, "A column without a name was given one";
     UnreadableCells, Uploader, "A numeric column has cells that are not numbers";
+    VisitsMixed, Uploader, "A widened column kept its name, but its patients' values are from different visits";
     WeightsIgnored, Uploader, "An SPSS file weights its rows, but each counts once";
     ZeroFormulas, Uploader, "Every formula of the sheet gives 0, so it may never have been calculated";
 

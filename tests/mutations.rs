@@ -109,7 +109,7 @@ fn a_damaged_file_is_quickly_read_or_refused() {
     // A reader catches the panics of the crates that it uses, which would also hide our own.
     std::panic::set_hook(Box::new(|panic| match panic.location() {
         Some(place) if Path::new(place.file()).is_absolute() => {
-            drop(CAUGHT_PANICS.fetch_add(1, Ordering::Relaxed))
+            CAUGHT_PANICS.fetch_add(1, Ordering::Relaxed);
         }
         _ => {
             eprintln!("{panic}");

@@ -1,13 +1,15 @@
 //! The database that a command uses: the one at `DATABASE_URL`, or a private one.
 
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use sqlx::PgPool;
+use tokio_util::sync::CancellationToken;
 
 use crate::store;
-use crate::store::private::{PrivatePostgres, default_data_dir};
+use crate::store::pool::Pool;
+use crate::store::private::{PrivatePostgres, Purpose, default_data_dir};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Database")]
@@ -21,16 +23,26 @@ pub struct DatabaseArguments {
     /// The most connections that this process opens.
     #[arg(long, env = "OWLRX_DATABASE_CONNECTIONS", default_value_t = 16, value_parser = clap::value_parser!(u32).range(6..=1000), global = true)]
     database_connections: u32,
+    /// The longest wait for one statement, in seconds.
+    #[arg(long, env = "OWLRX_DATABASE_TIMEOUT_SECONDS", default_value_t = 20, value_parser = clap::value_parser!(u64).range(1..=86_400), global = true)]
+    database_timeout_seconds: u64,
 }
 
 pub struct Database {
-    pub pool: PgPool,
-    _private: Option<PrivatePostgres>,
+    pub pool: Pool,
+    private: Option<Arc<Mutex<PrivatePostgres>>>,
 }
 
 impl DatabaseArguments {
-    /// With `share`, a private Postgres that another owlrx runs is used too.
-    pub async fn open(&self, share: bool) -> Result<Database> {
+    /// With its schema up to date.
+    pub async fn open(&self, purpose: Purpose) -> Result<Database> {
+        let database = self.reach(purpose).await?;
+        store::migrate(&database.pool).await.context("cannot open the database")?;
+        Ok(database)
+    }
+
+    /// With its schema as it is.
+    pub async fn reach(&self, purpose: Purpose) -> Result<Database> {
         let (options, private) = match self.database_url.as_deref().filter(|url| !url.is_empty()) {
             Some(url) => (
                 url.parse()
@@ -40,21 +52,39 @@ impl DatabaseArguments {
             None => {
                 let data_dir = self.data_dir.clone().unwrap_or_else(default_data_dir);
                 tracing::info!(data_dir = %data_dir.display(), "using a private Postgres");
-                let private =
-                    tokio::task::spawn_blocking(move || PrivatePostgres::start(&data_dir, share)).await??;
-                (private.options(), Some(private))
+                // Not abandoned at a signal, which would leave the server running.
+                let private = tokio::task::block_in_place(|| PrivatePostgres::start(&data_dir, purpose))?;
+                (private.options(), Some(Arc::new(Mutex::new(private))))
             }
         };
-        let pool =
-            store::open(options, self.database_connections).await.context("cannot open the database")?;
-        Ok(Database { pool, _private: private })
+        let deadline = Duration::from_secs(self.database_timeout_seconds);
+        Ok(Database { pool: store::pool(options, self.database_connections, deadline), private })
     }
 }
 
 impl Database {
-    pub async fn close(self) {
-        if tokio::time::timeout(Duration::from_secs(2), self.pool.close()).await.is_err() {
-            tracing::debug!("some connections were still in use");
+    /// Starts the private Postgres again whenever it dies, until `stopping`. It fails if that keeps failing.
+    pub async fn keep_running(&self, stopping: &CancellationToken) -> Result<()> {
+        // After a kill, its other processes take a moment to go.
+        const MOST_FAILURES: usize = 20;
+        let Some(private) = &self.private else { return Ok(()) };
+        let mut failures = 0;
+        while stopping.run_until_cancelled(tokio::time::sleep(Duration::from_millis(500))).await.is_some() {
+            let private = private.clone();
+            match tokio::task::spawn_blocking(move || {
+                private.lock().unwrap_or_else(PoisonError::into_inner).revive()
+            })
+            .await?
+            {
+                Ok(()) => failures = 0,
+                Err(error) if failures == MOST_FAILURES => return Err(error),
+                Err(_) => failures += 1,
+            }
         }
+        Ok(())
+    }
+
+    pub async fn close(self) {
+        self.pool.close().await;
     }
 }

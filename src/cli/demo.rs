@@ -5,18 +5,18 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use serde_json::json;
-use sqlx::PgPool;
 use uuid::Uuid;
 
 use super::output::{progress_bar, say};
 use crate::store::datasets::{self, NewDataset};
 use crate::store::keys::{self, Origin, Role};
+use crate::store::pool::Pool;
 use crate::store::{jobs, models};
 use crate::trial::demo;
 
 const PATIENT: &str = r#"{"age": 45, "weight_kg": 80, "biomarker": 6.5, "sex": "female"}"#;
 
-pub async fn show(pool: &PgPool, mut address: SocketAddr) -> Result<()> {
+pub async fn show(pool: &Pool, mut address: SocketAddr) -> Result<()> {
     say("\nFitting a SIMULATED trial of 1,200 made-up patients. It says nothing about any real treatment.");
     let (key, job_id) = queue_fit(pool).await?;
     let model_id = follow(pool, job_id).await?;
@@ -56,7 +56,7 @@ Press Ctrl-C to stop.",
 }
 
 /// Stores the trial and a key, and queues the fit.
-async fn queue_fit(pool: &PgPool) -> Result<(String, Uuid)> {
+async fn queue_fit(pool: &Pool) -> Result<(String, Uuid)> {
     let (table, key) = (demo::table(1200), keys::generate());
     let new = NewDataset::simulated("demo trial".into(), table)?;
     let mut transaction = pool.begin().await?;
@@ -68,12 +68,12 @@ async fn queue_fit(pool: &PgPool) -> Result<(String, Uuid)> {
         "outcome": {"column": "improvement", "better": "higher"},
         "covariates": ["age", "weight_kg", "biomarker", "sex"],
     }))?;
-    let job = jobs::insert(pool, &mut transaction, Uuid::now_v7(), &request).await?;
+    let job = jobs::insert(&mut transaction, Uuid::now_v7(), &request).await?;
     transaction.commit().await?;
     Ok((key, job.id))
 }
 
-async fn follow(pool: &PgPool, job_id: Uuid) -> Result<Uuid> {
+async fn follow(pool: &Pool, job_id: Uuid) -> Result<Uuid> {
     let bar = progress_bar();
     loop {
         let job = jobs::get(pool, job_id).await?.context("the demo's job has gone")?;

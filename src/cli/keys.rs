@@ -7,6 +7,7 @@ use super::database::DatabaseArguments;
 use super::output::say;
 use crate::store::Window;
 use crate::store::keys::{self, Role};
+use crate::store::private::Purpose;
 
 #[derive(clap::Args)]
 pub struct KeysArguments {
@@ -32,7 +33,7 @@ enum Action {
 }
 
 pub async fn run(arguments: KeysArguments) -> Result<()> {
-    let database = arguments.database.open(true).await?;
+    let database = arguments.database.open(Purpose::Visit).await?;
     match arguments.action {
         Action::Create { name, role } => say(keys::issue(&database.pool, &name, role, None).await?.1),
         Action::List => {

@@ -1,5 +1,6 @@
 //! Commands and settings.
 
+mod backup;
 mod database;
 mod demo;
 mod keys;
@@ -46,6 +47,10 @@ enum Command {
     Demo(serve::ServeArguments),
     /// Create, list or revoke API keys.
     Keys(keys::KeysArguments),
+    /// Write the whole database to a file, also while it is in use.
+    Backup(backup::BackupArguments),
+    /// Load a backup into a database that holds no data, whole or not at all.
+    Restore(backup::BackupArguments),
     /// Run the paper's experiments, and print their tables. It needs no database.
     Reproduce(reproduce::Options),
 }
@@ -84,6 +89,8 @@ pub fn run() -> ExitCode {
             reproduce::run(&options, &bar, |table| bar.suspend(|| say(table)))
         }
         Some(Command::Keys(arguments)) => block_on(keys::run(arguments)),
+        Some(Command::Backup(arguments)) => block_on(backup::back_up(arguments)),
+        Some(Command::Restore(arguments)) => block_on(backup::restore(arguments)),
         None => Ok(()),
     };
     outcome.map_or_else(

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use axum::serve::ListenerExt;
+
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
@@ -12,11 +12,9 @@ use super::database::DatabaseArguments;
 use super::demo;
 use super::output::say;
 use crate::http::{self, App};
-use crate::jobs::worker;
+use crate::jobs::worker::{self, Pulse};
 use crate::store::keys;
-
-/// How long open requests get to finish after a signal to stop.
-const DRAIN: Duration = Duration::from_secs(25);
+use crate::store::private::Purpose;
 
 #[derive(clap::Args)]
 pub struct ServeArguments {
@@ -40,8 +38,17 @@ pub struct WorkerArguments {
     /// How many jobs run at once; each uses all cores.
     #[arg(long, env = "OWLRX_WORKERS", default_value_t = 2, value_parser = clap::value_parser!(u16).range(1..=256))]
     workers: u16,
+    /// An address at which /healthz says whether this worker is reaching its queue [default: none].
+    #[arg(long, env = "OWLRX_HEALTH_LISTEN")]
+    health_listen: Option<String>,
     #[command(flatten)]
     database: DatabaseArguments,
+}
+
+async fn bind(address: &str, flag: &str) -> Result<TcpListener> {
+    TcpListener::bind(address)
+        .await
+        .with_context(|| format!("cannot listen on {address}; choose another address with {flag}"))
 }
 
 /// Cancelled by SIGTERM or Ctrl-C.
@@ -65,31 +72,27 @@ pub async fn serve(arguments: ServeArguments, with_demo: bool) -> Result<()> {
         tracing::warn!("OWLRX_ADMIN_KEY is short enough to guess; make one with `openssl rand -hex 24`");
     }
     let stopping = stop_signal()?;
-    let listener = TcpListener::bind(&arguments.listen).await.with_context(|| {
-        format!("cannot listen on {}; choose another address with --listen", arguments.listen)
-    })?;
+    let listener = bind(&arguments.listen, "--listen").await?;
     let address = listener.local_addr()?;
-    let database = arguments.database.open(false).await?;
+    let Some(database) =
+        stopping.run_until_cancelled(arguments.database.open(Purpose::Own)).await.transpose()?
+    else {
+        return Ok(());
+    };
     if let Some(key) = keys::ensure_admin(&database.pool, admin_key).await? {
         say(format_args!("Admin key, shown only this once: {key}"));
     }
     let app = App::open(database.pool.clone(), arguments.settings, stopping.clone()).await?;
     http::upkeep::start(&app);
     say(format_args!("owlrx is listening on http://{address}"));
-    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-    let server =
-        axum::serve(listener, http::router(app)).with_graceful_shutdown(stopping.clone().cancelled_owned());
-    let mut server = tokio::spawn(server.into_future());
     let api = async {
-        stopping.cancelled().await;
-        if tokio::time::timeout(DRAIN, &mut server).await.is_err() {
-            tracing::warn!("some requests did not finish in time");
-        }
+        let patience = app.settings.stall_timeout();
+        http::server::run(listener, http::router(app), patience, stopping.clone()).await;
         Ok(())
     };
     let workers = async {
         if arguments.workers > 0 {
-            worker::work(database.pool.clone(), arguments.workers, stopping.clone()).await
+            worker::work(database.pool.clone(), arguments.workers, &Pulse::new(), &stopping).await
         } else {
             Ok(())
         }
@@ -101,7 +104,7 @@ pub async fn serve(arguments: ServeArguments, with_demo: bool) -> Result<()> {
             Ok(())
         }
     };
-    let outcome = tokio::try_join!(api, workers, demo);
+    let outcome = tokio::try_join!(api, workers, demo, database.keep_running(&stopping));
     stopping.cancel();
     database.close().await;
     outcome.map(drop)
@@ -109,9 +112,28 @@ pub async fn serve(arguments: ServeArguments, with_demo: bool) -> Result<()> {
 
 pub async fn work(arguments: WorkerArguments) -> Result<()> {
     let stopping = stop_signal()?;
-    let database = arguments.database.open(true).await?;
+    let Some(database) =
+        stopping.run_until_cancelled(arguments.database.open(Purpose::Visit)).await.transpose()?
+    else {
+        return Ok(());
+    };
+    let pulse = Pulse::new();
+    if let Some(address) = arguments.health_listen.as_deref().filter(|address| !address.is_empty()) {
+        let listener = bind(address, "--health-listen").await?;
+        say(format_args!("owlrx tells its health at http://{}", listener.local_addr()?));
+        tokio::spawn(http::server::run(
+            listener,
+            http::worker_router(pulse.clone()),
+            Duration::from_secs(10),
+            stopping.clone(),
+        ));
+    }
     say("owlrx is waiting for jobs");
-    let outcome = worker::work(database.pool.clone(), arguments.workers, stopping).await;
+    let outcome = tokio::try_join!(
+        worker::work(database.pool.clone(), arguments.workers, &pulse, &stopping),
+        database.keep_running(&stopping)
+    );
+    stopping.cancel();
     database.close().await;
-    outcome
+    outcome.map(drop)
 }

@@ -5,7 +5,6 @@ use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use moka::sync::Cache;
-use sqlx::PgPool;
 use tokio::sync::Mutex;
 use uuid::Uuid;
 
@@ -15,6 +14,7 @@ use super::metrics::ModelCounters;
 use crate::model::Model;
 use crate::store::aliases::{self, is_name};
 use crate::store::keys::{self, Caller, Hash, Role};
+use crate::store::pool::Pool;
 use crate::store::{self, models};
 
 /// No key is trusted on older word than this, which bounds how long a revoked one lives.
@@ -34,7 +34,7 @@ struct Snapshot {
 }
 
 pub struct Directory {
-    pool: PgPool,
+    pool: Pool,
     snapshot: RwLock<Snapshot>,
     refreshing: Mutex<()>,
     /// Requests that miss the cache together would otherwise each load the model.
@@ -56,7 +56,7 @@ pub fn unknown_model() -> ApiError {
 }
 
 impl Directory {
-    pub fn new(pool: PgPool, settings: &Settings) -> Self {
+    pub fn new(pool: Pool, settings: &Settings) -> Self {
         let weigher = |_: &Uuid, served: &Arc<Served>| u32::try_from(served.bytes).unwrap_or(u32::MAX);
         let models =
             Cache::builder().max_capacity(u64::from(settings.model_cache_mib) << 20).weigher(weigher).build();
@@ -84,15 +84,23 @@ impl Directory {
                 return Ok(());
             }
             let taken = Some(Instant::now());
-            let callers = keys::active(&self.pool).await?.into_iter().collect();
-            let aliases = aliases::all(&self.pool).await?.into_iter().collect();
+            let pool = self.pool.within(OLDEST / 2);
+            let callers = keys::active(&pool).await?.into_iter().collect();
+            let aliases = aliases::all(&pool).await?.into_iter().collect();
             let cached: Vec<Uuid> = self.models.iter().map(|(id, _)| *id).collect();
-            models::deleted(&self.pool, &cached).await?.iter().for_each(|id| self.models.invalidate(id));
+            models::deleted(&pool, &cached).await?.iter().for_each(|id| self.models.invalidate(id));
             *self.snapshot.write().unwrap_or_else(PoisonError::into_inner) =
                 Snapshot { taken, callers, aliases };
             Ok(())
         };
         tokio::time::timeout(OLDEST, reading).await.unwrap_or(Err(sqlx::Error::PoolTimedOut))
+    }
+
+    /// After a change that has been committed, which a failure here must not make look undone.
+    pub async fn catch_up(&self) {
+        if let Err(error) = self.refresh().await {
+            tracing::warn!(%error, "cannot refresh the keys");
+        }
     }
 
     /// Looks in the snapshot, and in a new one if that is too old or lacks the answer.
@@ -109,9 +117,14 @@ impl Directory {
         Ok(self.read(look))
     }
 
-    pub async fn caller(&self, secret: &str, needed: Role) -> store::Result<Option<Caller>> {
-        let (hash, oldest) =
-            (keys::hash(secret), if needed == Role::Clinical { self.oldest_for_serving } else { OLDEST });
+    pub async fn caller(&self, secret: &str, needed: Role, route: &str) -> store::Result<Option<Caller>> {
+        let oldest = match (route, needed) {
+            // The metrics are needed most in an outage, however long it is.
+            ("/metrics", _) => Duration::MAX,
+            (_, Role::Clinical) => self.oldest_for_serving,
+            _ => OLDEST,
+        };
+        let hash = keys::hash(secret);
         self.find(oldest, |snapshot| snapshot.callers.get(&hash).copied()).await
     }
 

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use crate::invalid::{Fault, Invalid};
 use crate::jobs::inputs::InputError;
-use crate::store::is_outage;
+use crate::store::trouble::{is_outage, is_read_only, is_too_slow};
 
 pub const PROBLEM_JSON: &str = "application/problem+json";
 
@@ -80,15 +80,16 @@ impl From<Invalid> for ApiError {
 
 impl From<sqlx::Error> for ApiError {
     fn from(error: sqlx::Error) -> Self {
-        if !is_outage(&error) {
-            return Self::internal(error);
-        }
-        tracing::warn!(%error, "the database is out of reach");
-        Self::new(
-            StatusCode::SERVICE_UNAVAILABLE,
-            "database_unavailable",
-            "The database is out of reach. Try again shortly.",
-        )
+        let detail = match &error {
+            error if is_too_slow(error) => {
+                "The database gave up on a statement. Try again; if it keeps happening, raise its statement_timeout and OWLRX_DATABASE_TIMEOUT_SECONDS."
+            }
+            error if is_read_only(error) => "The database is read-only. Try again shortly.",
+            error if is_outage(error) => "The database is out of reach. Try again shortly.",
+            _ => return Self::internal(error),
+        };
+        tracing::warn!(%error, "the database failed a request");
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "database_unavailable", detail)
     }
 }
 

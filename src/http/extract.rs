@@ -1,5 +1,7 @@
 //! Reading a request's path, query and body, with errors that name the field.
 
+use std::error::Error;
+
 use axum::body::Body;
 use axum::extract::{FromRequest, FromRequestParts, Multipart, Path, Request};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
@@ -11,6 +13,7 @@ use serde::de::DeserializeOwned;
 use uuid::Uuid;
 
 use super::error::{ApiError, ApiResult};
+use super::layers::stall::Stalled;
 use crate::invalid::Invalid;
 
 pub const LARGEST_JSON: usize = 1 << 20;
@@ -122,24 +125,30 @@ fn announced(headers: &HeaderMap, limit: usize) -> ApiResult<usize> {
     if length > limit { Err(too_large(limit)) } else { Ok(length) }
 }
 
-async fn collect<E>(
+fn broken(error: &(dyn Error + 'static)) -> ApiError {
+    if std::iter::successors(Some(error), |&error| error.source()).any(|cause| cause.is::<Stalled>()) {
+        return ApiError::new(
+            StatusCode::REQUEST_TIMEOUT,
+            "timeout",
+            "The body stopped coming, or came too slowly. Send it again.",
+        );
+    }
+    ApiError::new(StatusCode::BAD_REQUEST, "bad_request", "The body broke off before its end. Send it again.")
+}
+
+async fn collect<E: Error + 'static>(
     chunks: impl Stream<Item = Result<axum::body::Bytes, E>>,
     expected: usize,
     limit: usize,
+    mut on_growth: impl FnMut(usize) -> ApiResult<()>,
 ) -> ApiResult<Vec<u8>> {
     let mut chunks = std::pin::pin!(chunks);
     let mut bytes = Vec::with_capacity(expected);
-    let broken = |_| {
-        ApiError::new(
-            StatusCode::BAD_REQUEST,
-            "bad_request",
-            "The body broke off before its end. Send it again.",
-        )
-    };
-    while let Some(chunk) = chunks.try_next().await.map_err(broken)? {
+    while let Some(chunk) = chunks.try_next().await.map_err(|error| broken(&error))? {
         if bytes.len() + chunk.len() > limit {
             return Err(too_large(limit));
         }
+        on_growth(bytes.len() + chunk.len())?;
         bytes.extend_from_slice(&chunk);
     }
     Ok(bytes)
@@ -147,11 +156,16 @@ async fn collect<E>(
 
 pub async fn body(request: Request, limit: usize) -> ApiResult<Vec<u8>> {
     let expected = announced(request.headers(), limit)?;
-    collect(request.into_body().into_data_stream(), expected, limit).await
+    collect(request.into_body().into_data_stream(), expected, limit, |_| Ok(())).await
 }
 
-/// A file sent as the raw body or as the multipart field `file`, and its name if it has one.
-pub async fn file(mut request: Request<Body>, limit: usize) -> ApiResult<(Vec<u8>, Option<String>)> {
+/// A file sent as the raw body or as the multipart field `file`, and its name if it has one. `on_growth` is told
+/// how many bytes have come, and may refuse more.
+pub async fn file(
+    mut request: Request<Body>,
+    limit: usize,
+    on_growth: impl FnMut(usize) -> ApiResult<()>,
+) -> ApiResult<(Vec<u8>, Option<String>)> {
     let kind = request
         .headers()
         .get(CONTENT_TYPE)
@@ -159,7 +173,11 @@ pub async fn file(mut request: Request<Body>, limit: usize) -> ApiResult<(Vec<u8
         .unwrap_or_default()
         .to_ascii_lowercase();
     if !(kind.starts_with("multipart/form-data") && kind.contains("boundary=")) {
-        return Ok((body(request, limit).await?, None));
+        let expected = announced(request.headers(), limit)?;
+        return Ok((
+            collect(request.into_body().into_data_stream(), expected, limit, on_growth).await?,
+            None,
+        ));
     }
     let expected = announced(request.headers(), limit + MULTIPART_ALLOWANCE)?;
     axum::extract::DefaultBodyLimit::max(2 * limit).apply(&mut request);
@@ -174,7 +192,7 @@ pub async fn file(mut request: Request<Body>, limit: usize) -> ApiResult<(Vec<u8
     while let Some(field) = form.next_field().await.map_err(|_| no_file())? {
         if field.name() == Some("file") {
             let name = field.file_name().map(String::from);
-            return Ok((collect(field, expected, limit).await?, name));
+            return Ok((collect(field, expected, limit, on_growth).await?, name));
         }
     }
     Err(no_file())

@@ -10,6 +10,7 @@ pub mod openapi;
 mod page;
 mod recorder;
 mod routes;
+pub mod server;
 mod settings;
 mod state;
 pub mod upkeep;
@@ -21,6 +22,7 @@ use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::cors::{AllowHeaders, Any, CorsLayer};
 
 use error::ApiError;
+pub use routes::health::worker_router;
 pub use settings::Settings;
 pub use state::App;
 

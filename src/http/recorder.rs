@@ -3,19 +3,21 @@
 use std::time::Duration;
 
 use axum::http::StatusCode;
-use sqlx::{PgConnection, PgPool};
 use tokio::sync::{mpsc, oneshot};
 
 use super::error::{ApiError, ApiResult};
+use crate::store::pool::{Connection, Pool};
 use crate::store::recommendations::{self, Records};
 
 const MOST_WAITING: usize = 4096;
+/// Of a very large batch, so that no statement outlasts its deadline.
+const PARTS_AT_ONCE: usize = 200;
 const PATIENCE: Duration = Duration::from_secs(5);
 
 type Waiting = (Records, oneshot::Sender<()>);
 
 pub struct Recorder {
-    pool: PgPool,
+    pool: Pool,
     queue: mpsc::Sender<Waiting>,
 }
 
@@ -28,9 +30,9 @@ fn unrecorded() -> ApiError {
 }
 
 impl Recorder {
-    pub fn start(pool: PgPool) -> Self {
+    pub fn start(pool: Pool) -> Self {
         let (queue, waiting) = mpsc::channel(MOST_WAITING);
-        tokio::spawn(write_groups(pool.clone(), waiting));
+        tokio::spawn(write_groups(pool.apart().within(PATIENCE), waiting));
         Self { pool, queue }
     }
 
@@ -49,7 +51,16 @@ impl Recorder {
         if parts.iter().all(Records::is_empty) {
             return Ok(());
         }
-        let written = async { recommendations::insert(&mut *self.pool.acquire().await?, parts).await };
+        let written = async {
+            if parts.len() <= PARTS_AT_ONCE {
+                return recommendations::insert(&mut self.pool.acquire().await?, parts).await;
+            }
+            let mut transaction = self.pool.begin().await?;
+            for some in parts.chunks(PARTS_AT_ONCE) {
+                recommendations::insert(&mut transaction, some).await?;
+            }
+            transaction.commit().await
+        };
         written
             .await
             .inspect_err(|error| tracing::warn!(%error, "cannot write to the audit trail"))
@@ -57,7 +68,7 @@ impl Recorder {
     }
 }
 
-async fn write_groups(pool: PgPool, mut waiting: mpsc::Receiver<Waiting>) {
+async fn write_groups(pool: Pool, mut waiting: mpsc::Receiver<Waiting>) {
     let (mut connection, mut group) = (None, Vec::new());
     while waiting.recv_many(&mut group, MOST_WAITING).await > 0 {
         let mut records = [Records::default()];
@@ -73,15 +84,15 @@ async fn write_groups(pool: PgPool, mut waiting: mpsc::Receiver<Waiting>) {
 }
 
 /// Keeps a connection to itself, which saves the pool's checks, and drops it after any failure.
-async fn write(pool: &PgPool, kept: &mut Option<PgConnection>, records: &[Records]) -> bool {
+async fn write(pool: &Pool, kept: &mut Option<Connection>, records: &[Records]) -> bool {
     let attempt = async {
         let mut connection = match kept.take() {
             Some(connection) => connection,
-            None => pool.acquire().await?.detach(),
+            None => pool.acquire().await?,
         };
         recommendations::insert(&mut connection, records).await.map(|()| connection)
     };
-    let outcome = tokio::time::timeout(PATIENCE, attempt).await.unwrap_or(Err(sqlx::Error::PoolTimedOut));
+    let outcome = attempt.await;
     *kept = outcome.inspect_err(|error| tracing::warn!(%error, "cannot write to the audit trail")).ok();
     kept.is_some()
 }

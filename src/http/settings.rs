@@ -1,5 +1,7 @@
 //! The API's settings. Each is a flag and a variable.
 
+use std::time::Duration;
+
 use axum::http::HeaderValue;
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, value_parser};
@@ -27,6 +29,9 @@ pub struct Settings {
     /// The longest that a request may take, in seconds, beyond any wait that it asks for.
     #[arg(long, env = "OWLRX_REQUEST_TIMEOUT_SECONDS", default_value_t = 300, value_parser = value_parser!(u32).range(1..))]
     pub request_timeout_seconds: u32,
+    /// The longest that a client may keep a connection waiting for headers or more of a body, in seconds.
+    #[arg(long, env = "OWLRX_STALL_TIMEOUT_SECONDS", default_value_t = 30, value_parser = value_parser!(u32).range(1..))]
+    pub stall_timeout_seconds: u32,
     /// The largest upload, in MiB, also after decompression.
     #[arg(long, env = "OWLRX_MAX_UPLOAD_MIB", default_value_t = (Limits::DEFAULT.bytes >> 20) as u32, value_parser = value_parser!(u32).range(1..=2000))]
     pub max_upload_mib: u32,
@@ -71,6 +76,10 @@ impl Settings {
             rows: self.max_rows as usize,
             columns: self.max_columns as usize,
         }
+    }
+
+    pub fn stall_timeout(&self) -> Duration {
+        Duration::from_secs(self.stall_timeout_seconds.into())
     }
 
     pub fn job_memory(&self) -> f64 {

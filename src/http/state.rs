@@ -3,21 +3,25 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
+use axum::http::Method;
 use metrics_exporter_prometheus::PrometheusHandle;
-use sqlx::PgPool;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
 
 use super::Settings;
 use super::directory::Directory;
 use super::layers::overload::Gates;
 use super::recorder::Recorder;
+use crate::store::events::{self, Action};
+use crate::store::keys::Caller;
+use crate::store::pool::Pool;
 
 #[derive(Clone)]
 pub struct App(Arc<Shared>);
 
 pub struct Shared {
-    pub pool: PgPool,
+    pub pool: Pool,
     pub settings: Settings,
     pub(super) directory: Directory,
     pub(super) gates: Gates,
@@ -36,7 +40,22 @@ impl Deref for App {
 }
 
 impl App {
-    pub async fn open(pool: PgPool, settings: Settings, stopping: CancellationToken) -> anyhow::Result<Self> {
+    /// Records that patients' data leaves. A HEAD request takes none.
+    pub(super) async fn record_reading(
+        &self,
+        method: &Method,
+        caller: Caller,
+        action: Action,
+        subject: Uuid,
+        detail: Option<String>,
+    ) -> sqlx::Result<()> {
+        if method == Method::HEAD {
+            return Ok(());
+        }
+        events::record(&mut self.pool.acquire().await?, Some(caller.key_id), action, subject, detail).await
+    }
+
+    pub async fn open(pool: Pool, settings: Settings, stopping: CancellationToken) -> anyhow::Result<Self> {
         let directory = Directory::new(pool.clone(), &settings);
         directory.refresh().await?;
         let (gates, recorder, metrics) =

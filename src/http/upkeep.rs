@@ -5,8 +5,8 @@ use std::time::Duration;
 use chrono::{TimeDelta, Utc};
 
 use super::App;
-use super::routes::jobs;
-use crate::store::{self, events, idempotency, recommendations};
+use crate::store::notices::{self, JOB_ENDED};
+use crate::store::{self, idempotency, retention};
 
 const REFRESH_EVERY: Duration = Duration::from_secs(1);
 const TRIM_EVERY: Duration = Duration::from_secs(3600);
@@ -14,15 +14,18 @@ const TRIM_EVERY: Duration = Duration::from_secs(3600);
 /// The tasks end with the runtime.
 pub fn start(app: &App) {
     tokio::spawn(keep_fresh(app.clone()));
-    tokio::spawn(jobs::listen(app.clone()));
+    tokio::spawn(wake_waiters(app.clone()));
     tokio::spawn(keep_trimmed(app.clone()));
+}
+
+/// Wakes the waiting requests whenever a job ends, on any replica.
+async fn wake_waiters(app: App) {
+    app.stopping.run_until_cancelled(notices::relay(&app.pool, JOB_ENDED, &app.job_ended)).await;
 }
 
 async fn keep_fresh(app: App) {
     while !app.pool.is_closed() {
-        if let Err(error) = app.directory.refresh().await {
-            tracing::warn!(%error, "cannot refresh the keys");
-        }
+        app.directory.catch_up().await;
         app.metrics.run_upkeep();
         tokio::time::sleep(REFRESH_EVERY).await;
     }
@@ -40,8 +43,7 @@ async fn keep_trimmed(app: App) {
 async fn trim(app: &App) -> store::Result<()> {
     if let Some(days) = app.settings.audit_retention_days {
         let oldest = Utc::now() - TimeDelta::days(days.into());
-        recommendations::delete_before(&app.pool, oldest).await?;
-        events::delete_before(&app.pool, oldest).await?;
+        retention::delete_before(&app.pool, oldest).await?;
     }
     idempotency::delete_expired(&app.pool).await
 }

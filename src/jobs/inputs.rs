@@ -1,6 +1,5 @@
 //! Loading the columns that a request names. The API checks a request with the code that runs it.
 
-use sqlx::PgPool;
 use uuid::Uuid;
 
 use crate::fit::plan::Plan;
@@ -8,6 +7,7 @@ use crate::fit::size::check_memory;
 use crate::invalid::Invalid;
 use crate::model::request::FitRequest;
 use crate::store::datasets;
+use crate::store::pool::Pool;
 use crate::table::derive::lineage::Ancestor;
 use crate::table::{Table, find_column};
 use crate::trial::groups::candidates::candidates;
@@ -29,7 +29,7 @@ pub struct Loaded {
 
 /// `field` is where the request names the dataset, and each column comes with the field that names it.
 pub async fn load(
-    pool: &PgPool,
+    pool: &Pool,
     id: Uuid,
     field: &str,
     columns: &[(&str, &str)],
@@ -77,7 +77,7 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub async fn load(pool: &PgPool, request: FitRequest, memory: f64) -> Result<Self, InputError> {
+    pub async fn load(pool: &Pool, request: FitRequest, memory: f64) -> Result<Self, InputError> {
         let columns = request.design().columns();
         let training = load(pool, request.dataset_id, "dataset_id", &columns, memory).await?;
         let tuning = match request.tuning_dataset_id() {
@@ -97,6 +97,11 @@ impl Inputs {
         let mut plan =
             Plan::new(self.request, &self.training.table, self.tuning.as_ref().map(|loaded| &loaded.table))?;
         plan.lineage = self.training.lineage;
+        for source in self.tuning.into_iter().flat_map(|tuning| tuning.lineage) {
+            if plan.lineage.iter().all(|known| known.id != source.id) {
+                plan.lineage.push(source);
+            }
+        }
         Ok((plan, self.training.sha256))
     }
 }

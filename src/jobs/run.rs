@@ -3,39 +3,38 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use sqlx::PgPool;
-use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
-use uuid::Uuid;
 
 use super::inputs::{InputError, Inputs};
 use crate::invalid::Invalid;
 use crate::learn::control::{Control, Progress};
 use crate::model::request::FitRequest;
+use crate::store;
 use crate::store::jobs::{self, Claim, JobError};
 use crate::store::models::NewModel;
-use crate::store::{self, is_outage};
+use crate::store::pool::Pool;
+use crate::store::trouble::{is_outage, is_too_slow};
 
 const REPORT_EVERY: Duration = Duration::from_millis(250);
-const RETRY_AFTER: Duration = Duration::from_millis(500);
+const LONGEST_REPORT: Duration = Duration::from_secs(3);
+const RETRY_AFTER: Duration = Duration::from_secs(1);
+/// A job fails once the database has given up on its statements this often. The pause doubles each time.
+const MOST_SETBACKS: i32 = 4;
 
 /// What all the jobs of a process share.
 #[derive(Debug)]
 pub struct Runner {
-    pub pool: PgPool,
+    pub pool: Pool,
     pub threads: rayon::ThreadPool,
     pub stopping: CancellationToken,
-    pub workers: u16,
-    /// One for each worker.
-    pub slots: Semaphore,
-    pub tasks: TaskTracker,
 }
 
 enum End {
     Finished(Result<NewModel, JobError>),
     /// Cancelled, claimed by another worker, or interrupted by a shutdown.
     Stopped,
+    /// The database failed it.
+    SetBack(sqlx::Error),
 }
 
 impl From<Invalid> for End {
@@ -51,17 +50,8 @@ fn internal_failure(cause: &str) -> End {
 }
 
 impl Runner {
-    #[tracing::instrument(name = "job", skip(self))]
-    pub async fn run(self: Arc<Self>, id: Uuid) -> store::Result<()> {
-        // A job whose worker once died runs alone, so that it cannot take others down a second time.
-        let needed = if jobs::has_crashed(&self.pool, id).await? { self.workers } else { 1 };
-        let _slots = self.slots.acquire_many(needed.into()).await;
-        if self.stopping.is_cancelled() {
-            return Ok(());
-        }
-        let Some((claim, request)) = jobs::claim(&self.pool, id).await? else {
-            return Ok(());
-        };
+    #[tracing::instrument(name = "job", skip_all, fields(id = %claim.id))]
+    pub async fn run(self: Arc<Self>, claim: Claim, request: store::Result<FitRequest>) {
         let (control, started) = (Arc::new(Control::default()), Instant::now());
         control.enter("loading");
         let work = async {
@@ -72,31 +62,33 @@ impl Runner {
             self.record(claim, control.progress(), end).await
         };
         tokio::select! {
-            recorded = work => recorded?,
+            () = work => {}
             never = self.watch(claim, &control) => match never {},
         }
         tracing::info!(seconds = started.elapsed().as_secs_f64(), "the job ended");
-        Ok(())
     }
 
     /// Reports progress, which also shows that the worker lives, and stops a fit that is no longer wanted.
     async fn watch(&self, claim: Claim, control: &Control) -> std::convert::Infallible {
-        loop {
-            tokio::time::sleep(REPORT_EVERY).await;
-            if self.stopping.is_cancelled()
-                || matches!(jobs::report(&self.pool, claim, &control.progress()).await, Ok(false))
-            {
-                control.cancel();
+        let pool = self.pool.within(LONGEST_REPORT);
+        let report = async {
+            loop {
+                tokio::time::sleep(REPORT_EVERY).await;
+                if matches!(jobs::report(&pool, claim, &control.progress()).await, Ok(false)) {
+                    break;
+                }
             }
-        }
+        };
+        self.stopping.run_until_cancelled(report).await;
+        control.cancel();
+        std::future::pending().await
     }
 
     async fn fit(self: &Arc<Self>, request: FitRequest, control: &Arc<Control>) -> End {
         let inputs = match Inputs::load(&self.pool, request, f64::INFINITY).await {
             Ok(inputs) => inputs,
             Err(InputError::Invalid(invalid)) => return invalid.into(),
-            Err(InputError::Store(error)) if is_outage(&error) => return End::Stopped,
-            Err(InputError::Store(error)) => return internal_failure(&error.to_string()),
+            Err(InputError::Store(error)) => return End::SetBack(error),
         };
         let (runner, control, span) = (self.clone(), control.clone(), tracing::Span::current());
         let fit = move || match inputs.plan().map(|(plan, sha256)| plan.fit(&sha256, &control)) {
@@ -120,27 +112,52 @@ impl Runner {
     }
 
     /// Outlasts an outage of the database, so that finished work is not lost.
-    async fn record(&self, claim: Claim, progress: Progress, end: End) -> store::Result<()> {
+    async fn record(&self, mut claim: Claim, progress: Progress, mut end: End) {
+        let mut pause = Duration::ZERO;
+        if let End::SetBack(error) = &end {
+            (end, pause) = match pause_after(error, &mut claim) {
+                Some(pause) => (End::Stopped, pause),
+                None => (given_up(error), pause),
+            };
+        }
         loop {
             let recorded = match &end {
-                End::Stopped => jobs::release(&self.pool, claim).await,
                 End::Finished(outcome @ Ok(_)) => {
-                    jobs::finish(
-                        &self.pool,
-                        claim,
-                        &Progress { done: progress.total, total: progress.total, stage: "done".into() },
-                        outcome,
-                    )
-                    .await
+                    let done = Progress { done: progress.total, total: progress.total, stage: "done".into() };
+                    jobs::finish(&self.pool, claim, &done, outcome).await
                 }
                 End::Finished(outcome) => jobs::finish(&self.pool, claim, &progress, outcome).await,
+                End::Stopped | End::SetBack(_) => jobs::release(&self.pool, claim, pause).await,
             };
-            match recorded {
-                Err(error) if is_outage(&error) && !self.stopping.is_cancelled() => {
-                    tokio::time::sleep(RETRY_AFTER).await
+            let Err(error) = recorded else { return };
+            match pause_after(&error, &mut claim) {
+                Some(pause) if !self.stopping.is_cancelled() => {
+                    self.stopping.run_until_cancelled(tokio::time::sleep(pause)).await;
                 }
-                other => return other,
+                None if matches!(end, End::Finished(Ok(_))) => end = given_up(&error),
+                // Its silence will have it recovered.
+                _ => return,
             }
         }
     }
+}
+
+/// How long to wait before trying again; `None` if that is no use.
+fn pause_after(error: &sqlx::Error, claim: &mut Claim) -> Option<Duration> {
+    tracing::warn!(%error, "the database failed a job's statement");
+    if is_outage(error) {
+        return Some(RETRY_AFTER);
+    }
+    claim.setbacks += 1;
+    (is_too_slow(error) && claim.setbacks < MOST_SETBACKS).then(|| RETRY_AFTER * (1 << (claim.setbacks - 1)))
+}
+
+fn given_up(error: &sqlx::Error) -> End {
+    if !is_too_slow(error) {
+        return internal_failure(&error.to_string());
+    }
+    let detail = format!(
+        "The database gave up on this job's statements {MOST_SETBACKS} times. Raise its statement_timeout and OWLRX_DATABASE_TIMEOUT_SECONDS, and fit again."
+    );
+    End::Finished(Err(JobError { code: "database_timeout".into(), detail }))
 }

@@ -1,75 +1,122 @@
-//! A process's workers: they take tickets from the queue, and recover the jobs of workers that died.
+//! A process's workers: they take jobs from the queue, and recover those of workers that died.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use graphile_worker::{IntoTaskHandlerResult, TaskHandler, WorkerContext, WorkerOptions};
-use sqlx::PgPool;
-use tokio::sync::Semaphore;
+use tokio::sync::{Notify, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::run::Runner;
-use crate::store::jobs;
-use crate::store::queue::{self, Ticket};
+use crate::store::notices::{self, JOB_QUEUED};
+use crate::store::pool::Pool;
+use crate::store::{self, jobs};
 
 /// A running job that has not reported for this long has lost its worker.
 const SILENCE: Duration = Duration::from_secs(10);
 const POLL_EVERY: Duration = Duration::from_secs(1);
+const LONGEST_POLL: Duration = Duration::from_secs(3);
 /// How long running jobs get to stop and go back to the queue.
 const GRACE: Duration = Duration::from_secs(8);
 
-impl TaskHandler for Ticket {
-    const IDENTIFIER: &'static str = queue::TASK;
+/// When the workers last could write to their queue.
+#[derive(Clone)]
+pub struct Pulse(Arc<Mutex<Instant>>);
 
-    async fn run(self, context: WorkerContext) -> impl IntoTaskHandlerResult {
-        let runner = context.get_ext::<Arc<Runner>>().ok_or("no runner")?;
-        // As a task of its own, the job outlives a restart of the queue's worker.
-        let job = runner.tasks.spawn(runner.clone().run(self.job_id));
-        job.await.map_err(|error| error.to_string())?.map_err(|error| error.to_string())
+impl Pulse {
+    pub fn new() -> Self {
+        Self(Arc::new(Mutex::new(Instant::now())))
+    }
+
+    fn beat(&self) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now();
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).elapsed() < SILENCE
     }
 }
 
 /// Runs up to `workers` jobs at once until `stopping`. They share one pool with a thread for each core.
-pub async fn work(pool: PgPool, workers: u16, stopping: CancellationToken) -> anyhow::Result<()> {
+pub async fn work(
+    pool: Pool,
+    workers: u16,
+    pulse: &Pulse,
+    stopping: &CancellationToken,
+) -> anyhow::Result<()> {
     let threads = rayon::ThreadPoolBuilder::new()
         .thread_name(|index| format!("fit-{index}"))
         .start_handler(|_| yield_to_requests())
         .build()?;
-    let runner = Arc::new(Runner {
-        pool: pool.clone(),
-        threads,
-        stopping: stopping.clone(),
+    let runner = Arc::new(Runner { pool: pool.clone(), threads, stopping: stopping.clone() });
+    let queue = Queue {
+        pool: pool.within(LONGEST_POLL),
+        runner,
         workers,
-        slots: Semaphore::new(workers.into()),
+        slots: Arc::new(Semaphore::new(workers.into())),
         tasks: TaskTracker::new(),
-    });
-    let take_tickets = async {
-        // The queue's worker ends at its first database error, so it is started again.
-        while !stopping.is_cancelled() {
-            let options = WorkerOptions::default()
-                .pg_pool(pool.clone())
-                .schema(queue::SCHEMA)
-                .concurrency(workers.into())
-                .poll_interval(POLL_EVERY)
-                .listen_os_shutdown_signals(false)
-                .shutdown_signal(stopping.clone().cancelled_owned())
-                .shutdown_grace_period(GRACE)
-                .add_extension(runner.clone())
-                .define_job::<Ticket>();
-            let ended: anyhow::Result<()> = async { Ok(options.init().await?.run().await?) }.await;
-            if let Err(error) = ended {
-                tracing::warn!(%error, "the queue is out of reach; trying again");
-                stopping.run_until_cancelled(tokio::time::sleep(POLL_EVERY)).await;
-            }
-        }
     };
-    tokio::join!(take_tickets, stopping.run_until_cancelled(recover(&pool)));
-    runner.tasks.close();
-    if tokio::time::timeout(GRACE, runner.tasks.wait()).await.is_err() {
+    let queued = Notify::new();
+    let all = async {
+        tokio::join!(
+            queue.take_jobs(&queued),
+            recover(&queue.pool, pulse),
+            notices::relay(&pool, JOB_QUEUED, &queued)
+        )
+    };
+    stopping.run_until_cancelled(all).await;
+    queue.tasks.close();
+    if tokio::time::timeout(GRACE, queue.tasks.wait()).await.is_err() {
         tracing::warn!("a job did not stop in time; another worker will recover it");
     }
     Ok(())
+}
+
+struct Queue {
+    pool: Pool,
+    runner: Arc<Runner>,
+    workers: u16,
+    /// One for each worker.
+    slots: Arc<Semaphore>,
+    tasks: TaskTracker,
+}
+
+impl Queue {
+    async fn take_jobs(&self, queued: &Notify) {
+        loop {
+            let notice = queued.notified();
+            match self.take_job().await {
+                Ok(true) => {}
+                Ok(false) => drop(tokio::time::timeout(POLL_EVERY, notice).await),
+                Err(error) => {
+                    tracing::warn!(%error, "the queue is out of reach; trying again");
+                    tokio::time::sleep(POLL_EVERY).await;
+                }
+            }
+        }
+    }
+
+    /// False if none is waiting.
+    async fn take_job(&self) -> anyhow::Result<bool> {
+        let mut slots = self.slots.clone().acquire_owned().await?;
+        let Some((id, has_crashed)) = jobs::next(&self.pool).await? else { return Ok(false) };
+        if has_crashed {
+            // It runs alone, so that it cannot take others down a second time.
+            slots.merge(self.slots.clone().acquire_many_owned(u32::from(self.workers) - 1).await?);
+        }
+        // As a task of its own, a claim is never abandoned halfway at a stop.
+        let (runner, pool, tasks) = (self.runner.clone(), self.pool.clone(), self.tasks.clone());
+        let claimed = self.tasks.spawn(async move {
+            if let Some((claim, request)) = jobs::claim(&pool, id).await? {
+                tasks.spawn(async move {
+                    runner.run(claim, request).await;
+                    drop(slots);
+                });
+            }
+            store::Result::Ok(true)
+        });
+        Ok(claimed.await??)
+    }
 }
 
 /// Recommendations and Postgres come before fits. Only on Linux does a thread have a priority of its own.
@@ -81,19 +128,22 @@ fn yield_to_requests() {
     }
 }
 
-async fn recover(pool: &PgPool) {
+async fn recover(pool: &Pool, pulse: &Pulse) {
     // After an outage every job looks silent, so workers first get time to report again.
     let mut reachable_since = Instant::now();
     loop {
         tokio::time::sleep(POLL_EVERY).await;
-        let outcome = if reachable_since.elapsed() > SILENCE / 3 {
+        let outcome = if reachable_since.elapsed() > SILENCE / 2 {
             jobs::recover(pool, SILENCE).await
         } else {
-            crate::store::ping(pool).await
+            store::check_writable(pool).await
         };
-        if let Err(error) = outcome {
-            tracing::warn!(%error, "cannot look for lost jobs");
-            reachable_since = Instant::now();
+        match outcome {
+            Ok(()) => pulse.beat(),
+            Err(error) => {
+                tracing::warn!(%error, "cannot look for lost jobs");
+                reachable_since = Instant::now();
+            }
         }
     }
 }

@@ -8,6 +8,7 @@ mod export;
 pub mod figures;
 pub mod recommend;
 pub mod request;
+pub mod succession;
 
 use std::collections::BTreeMap;
 

@@ -1,13 +1,13 @@
 //! Datasets: the uploaded bytes, the parsed columns and their description.
 
 use chrono::{DateTime, Utc};
-use futures_util::{Stream, TryStreamExt};
+
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use sqlx::{PgConnection, PgPool};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::pool::{Change, Connection, Pool, Rows};
 use super::{Result, Window, from_json, off_thread, to_json, unreadable};
 use crate::table::derive::Derived;
 use crate::table::derive::lineage::Ancestor;
@@ -19,6 +19,8 @@ use crate::trial::groups::long::long_layout;
 use crate::warning::Warning;
 
 const PART_BYTES: usize = 4 << 20;
+/// Few enough that no statement takes long, and that the stored form is small beside the table.
+const COLUMNS_AT_ONCE: usize = 4;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Dataset {
@@ -135,21 +137,21 @@ fn from_row((id, created_at, description): Row) -> Result<Dataset> {
 }
 
 /// Call this in a transaction.
-pub async fn insert(connection: &mut PgConnection, id: Uuid, new: NewDataset) -> Result<Dataset> {
+pub async fn insert(connection: &mut Connection, id: Uuid, new: NewDataset) -> Result<Dataset> {
     let created_at = sqlx::query_scalar(
         "INSERT INTO datasets (id, description, source_ids) VALUES ($1, $2, $3) RETURNING created_at",
     )
     .bind(id)
     .bind(to_json(&new.description)?)
     .bind(new.description.sources.iter().map(|source| source.id).collect::<Vec<_>>())
-    .fetch_one(&mut *connection)
+    .one(&mut *connection)
     .await?;
     for (position, bytes) in (0..).zip(new.file.chunks(PART_BYTES)) {
         sqlx::query("INSERT INTO dataset_parts VALUES ($1, $2, $3)")
             .bind(id)
             .bind::<i32>(position)
             .bind(bytes)
-            .execute(&mut *connection)
+            .run(&mut *connection)
             .await?;
     }
     for (position, bytes) in (0..).zip(new.columns) {
@@ -157,79 +159,94 @@ pub async fn insert(connection: &mut PgConnection, id: Uuid, new: NewDataset) ->
             .bind(id)
             .bind::<i32>(position)
             .bind(bytes)
-            .execute(&mut *connection)
+            .run(&mut *connection)
             .await?;
     }
     Ok(Dataset { id, created_at, description: new.description })
 }
 
-pub async fn get(pool: &PgPool, id: Uuid) -> Result<Option<Dataset>> {
+pub async fn get(pool: &Pool, id: Uuid) -> Result<Option<Dataset>> {
     let row = sqlx::query_as("SELECT id, created_at, description FROM datasets WHERE id = $1")
         .bind(id)
-        .fetch_optional(pool)
+        .optional(pool)
         .await?;
     row.map(from_row).transpose()
 }
 
-pub async fn list(pool: &PgPool, window: Window) -> Result<Vec<Dataset>> {
+pub async fn list(pool: &Pool, window: Window) -> Result<Vec<Dataset>> {
     let query = sqlx::query_as(
         "SELECT id, created_at, description FROM datasets WHERE id < $1 ORDER BY id DESC LIMIT $2",
     );
-    query.bind(window.before).bind(window.limit).fetch_all(pool).await?.into_iter().map(from_row).collect()
+    query.bind(window.before).bind(window.limit).all(pool).await?.into_iter().map(from_row).collect()
 }
 
 /// The columns at these positions, which ascend; `None` if the dataset is gone.
-pub async fn columns(pool: &PgPool, id: Uuid, positions: &[i32]) -> Result<Option<Table>> {
-    let query = sqlx::query_scalar(
-        "SELECT bytes FROM dataset_columns WHERE dataset_id = $1 AND position = ANY($2) ORDER BY position",
-    );
-    decoded(query.bind(id).bind(positions).fetch(pool), positions.len()).await
+pub async fn columns(pool: &Pool, id: Uuid, positions: &[i32]) -> Result<Option<Table>> {
+    let mut columns = Vec::new();
+    for some in positions.chunks(COLUMNS_AT_ONCE) {
+        let query = sqlx::query_scalar(
+            "SELECT bytes FROM dataset_columns WHERE dataset_id = $1 AND position = ANY($2) ORDER BY position",
+        );
+        columns.extend(decoded(query.bind(id).bind(some).all(pool).await?).await?);
+    }
+    Ok((columns.len() == positions.len()).then_some(Table { columns }))
 }
 
-pub async fn whole(pool: &PgPool, dataset: &Dataset) -> Result<Option<Table>> {
+pub async fn whole(pool: &Pool, dataset: &Dataset) -> Result<Option<Table>> {
     columns(pool, dataset.id, &(0..dataset.description.columns.len() as i32).collect::<Vec<_>>()).await
 }
 
 /// Every column, with at least these first rows. A column is a line of JSON, and then up to eight bytes a row.
-pub async fn head(pool: &PgPool, dataset: &Dataset, rows: i32) -> Result<Option<Table>> {
+pub async fn head(pool: &Pool, dataset: &Dataset, rows: i32) -> Result<Option<Table>> {
     let query = sqlx::query_scalar(
         r"SELECT substring(bytes FOR position('\x0a'::bytea IN bytes) + 8 * $2) FROM dataset_columns WHERE dataset_id = $1 ORDER BY position",
     );
-    decoded(query.bind(dataset.id).bind(rows).fetch(pool), dataset.description.columns.len()).await
+    let columns = decoded(query.bind(dataset.id).bind(rows).all(pool).await?).await?;
+    Ok((!columns.is_empty()).then_some(Table { columns }))
 }
 
-/// One column at a time, so that the stored form of all is never held beside the table.
-async fn decoded(
-    mut stored: impl Stream<Item = Result<Vec<u8>>> + Unpin,
-    expected: usize,
-) -> Result<Option<Table>> {
-    let mut columns = Vec::new();
-    while let Some(bytes) = stored.try_next().await? {
-        columns.push(off_thread(move || Column::from_bytes(&bytes).map_err(unreadable)).await?);
-    }
-    Ok((columns.len() == expected).then_some(Table { columns }))
+async fn decoded(stored: Vec<Vec<u8>>) -> Result<Vec<Column>> {
+    off_thread(move || {
+        stored.into_iter().map(|bytes| Column::from_bytes(&bytes).map_err(unreadable)).collect()
+    })
+    .await
 }
 
 /// A part of the uploaded file; `None` past the last.
-pub async fn file_part(pool: &PgPool, id: Uuid, position: i32) -> Result<Option<Vec<u8>>> {
+pub async fn file_part(pool: &Pool, id: Uuid, position: i32) -> Result<Option<Vec<u8>>> {
     sqlx::query_scalar("SELECT bytes FROM dataset_parts WHERE dataset_id = $1 AND position = $2")
         .bind(id)
         .bind(position)
-        .fetch_optional(pool)
+        .optional(pool)
         .await
 }
 
 /// Keeps the datasets from being deleted until the transaction ends; false if one is gone.
-pub async fn hold(connection: &mut PgConnection, ids: &[Uuid]) -> Result<bool> {
+pub async fn hold(connection: &mut Connection, ids: &[Uuid]) -> Result<bool> {
     let held: Vec<Uuid> = sqlx::query_scalar("SELECT id FROM datasets WHERE id = ANY($1) FOR SHARE")
         .bind(ids)
-        .fetch_all(connection)
+        .all(connection)
         .await?;
     Ok(ids.iter().all(|id| held.contains(id)))
 }
 
 /// False if there is no such dataset.
-pub async fn delete(connection: &mut PgConnection, id: Uuid) -> Result<bool> {
-    Ok(sqlx::query("DELETE FROM datasets WHERE id = $1").bind(id).execute(connection).await?.rows_affected()
-        > 0)
+pub async fn delete(connection: &mut Connection, id: Uuid) -> Result<bool> {
+    Ok(sqlx::query("DELETE FROM datasets WHERE id = $1").bind(id).run(connection).await? > 0)
+}
+
+/// Deletes every dataset that was made from this one, directly or not, and returns their ids.
+pub async fn delete_derived(connection: &mut Connection, id: Uuid) -> Result<Vec<Uuid>> {
+    let mut deleted = Vec::new();
+    // One that was being derived from those is only seen once they are gone.
+    loop {
+        let found = sqlx::query_scalar("DELETE FROM datasets WHERE $1 = ANY(source_ids) RETURNING id")
+            .bind(id)
+            .all(&mut *connection)
+            .await?;
+        if found.is_empty() {
+            return Ok(deleted);
+        }
+        deleted.extend::<Vec<Uuid>>(found);
+    }
 }

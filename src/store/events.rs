@@ -2,18 +2,20 @@
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
-use sqlx::{PgConnection, PgPool};
 use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
+use super::mapping::{stored_as_row, stored_as_text};
+use super::pool::{Change, Connection, Pool, Rows};
 use super::{Result, Window, first_id_at};
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema, sqlx::Type)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema, strum::EnumString, strum::IntoStaticStr)]
 #[serde(rename_all = "snake_case")]
-#[sqlx(type_name = "text", rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum Action {
     DatasetDeleted,
     DatasetDownloaded,
+    RecommendationsErased,
     ModelDeleted,
     ModelExported,
     ModelImported,
@@ -23,7 +25,9 @@ pub enum Action {
     KeyRevoked,
 }
 
-#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+stored_as_text!(Action);
+
+#[derive(Debug, Serialize, ToSchema)]
 pub struct Event {
     pub id: Uuid,
     pub created_at: DateTime<Utc>,
@@ -32,9 +36,11 @@ pub struct Event {
     pub action: Action,
     /// An id, or an alias's name.
     pub subject: String,
-    /// An alias's new model, or a key's role.
+    /// An alias's new model, a key's role, or the models that outlive a dataset.
     pub detail: Option<String>,
 }
+
+stored_as_row!(Event: id, created_at, key_id, action, subject, detail);
 
 #[derive(Debug, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -49,7 +55,7 @@ pub struct Filter {
 
 /// Call this in the transaction of the change itself.
 pub async fn record(
-    connection: &mut PgConnection,
+    connection: &mut Connection,
     key_id: Option<Uuid>,
     action: Action,
     subject: impl ToString,
@@ -63,12 +69,12 @@ pub async fn record(
         .bind(action)
         .bind(subject.to_string())
         .bind(detail)
-        .execute(connection)
+        .run(connection)
         .await
         .map(drop)
 }
 
-pub async fn list(pool: &PgPool, filter: &Filter, window: Window) -> Result<Vec<Event>> {
+pub async fn list(pool: &Pool, filter: &Filter, window: Window) -> Result<Vec<Event>> {
     let query = sqlx::query_as(
         "SELECT * FROM events WHERE id >= $1 AND id < $2 AND ($3::text IS NULL OR action = $3)
              AND ($4::text IS NULL OR subject = $4) AND ($5::uuid IS NULL OR key_id = $5)
@@ -77,15 +83,5 @@ pub async fn list(pool: &PgPool, filter: &Filter, window: Window) -> Result<Vec<
     let query = query
         .bind(filter.since.map_or(Uuid::nil(), first_id_at))
         .bind(filter.until.map_or(Uuid::max(), first_id_at).min(window.before));
-    query
-        .bind(filter.action)
-        .bind(&filter.subject)
-        .bind(filter.key_id)
-        .bind(window.limit)
-        .fetch_all(pool)
-        .await
-}
-
-pub async fn delete_before(pool: &PgPool, time: DateTime<Utc>) -> Result<()> {
-    sqlx::query("DELETE FROM events WHERE id < $1").bind(first_id_at(time)).execute(pool).await.map(drop)
+    query.bind(filter.action).bind(&filter.subject).bind(filter.key_id).bind(window.limit).all(pool).await
 }

@@ -3,11 +3,12 @@
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use sqlx::{PgConnection, PgPool};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::events::{self, Action};
+use super::mapping::{stored_as_row, stored_as_text};
+use super::pool::{Change, Connection, Pool, Rows};
 use super::{Result, Window};
 
 pub type Hash = [u8; 32];
@@ -24,25 +25,28 @@ pub type Hash = [u8; 32];
     Serialize,
     Deserialize,
     ToSchema,
-    sqlx::Type,
+    strum::EnumString,
+    strum::IntoStaticStr,
     clap::ValueEnum,
 )]
 #[serde(rename_all = "snake_case")]
-#[sqlx(type_name = "text", rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum Role {
     Clinical,
     Analyst,
     Admin,
 }
 
+stored_as_text!(Role);
+
 impl Role {
     pub fn name(self) -> &'static str {
-        ["clinical", "analyst", "admin"][self as usize]
+        self.into()
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, sqlx::Type)]
-#[sqlx(type_name = "text", rename_all = "snake_case")]
+#[derive(Debug, Clone, Copy, PartialEq, strum::EnumString, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
 pub enum Origin {
     Issued,
     /// `OWLRX_ADMIN_KEY`
@@ -50,7 +54,9 @@ pub enum Origin {
     Demo,
 }
 
-#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+stored_as_text!(Origin);
+
+#[derive(Debug, Serialize, ToSchema)]
 pub struct Key {
     pub id: Uuid,
     pub created_at: DateTime<Utc>,
@@ -58,6 +64,8 @@ pub struct Key {
     pub role: Role,
     pub revoked_at: Option<DateTime<Utc>>,
 }
+
+stored_as_row!(Key: id, created_at, name, role, revoked_at);
 
 /// Who is calling.
 #[derive(Debug, Clone, Copy)]
@@ -77,7 +85,7 @@ pub fn hash(secret: &str) -> Hash {
 /// `None` if the secret is already stored, revoked or not. A new key from the environment or the
 /// demo replaces the one before it. Call this in a transaction.
 pub async fn insert(
-    connection: &mut PgConnection,
+    connection: &mut Connection,
     name: &str,
     role: Role,
     origin: Origin,
@@ -88,7 +96,7 @@ pub async fn insert(
         "INSERT INTO keys (id, name, role, origin, sha256) VALUES ($1, $2, $3, $4, $5) ON CONFLICT (sha256) DO NOTHING RETURNING *",
     );
     let query = query.bind(Uuid::now_v7()).bind(name).bind(role).bind(origin).bind(hash(secret));
-    let Some(key): Option<Key> = query.fetch_optional(&mut *connection).await? else {
+    let Some(key): Option<Key> = query.optional(&mut *connection).await? else {
         return Ok(None);
     };
     events::record(connection, by, Action::KeyCreated, key.id, Some(role.name().into())).await?;
@@ -96,7 +104,7 @@ pub async fn insert(
         let query = sqlx::query_scalar(
             "UPDATE keys SET revoked_at = now() WHERE origin = $1 AND id <> $2 AND revoked_at IS NULL RETURNING id",
         );
-        let replaced: Vec<Uuid> = query.bind(origin).bind(key.id).fetch_all(&mut *connection).await?;
+        let replaced: Vec<Uuid> = query.bind(origin).bind(key.id).all(&mut *connection).await?;
         for id in replaced {
             events::record(connection, by, Action::KeyRevoked, id, None).await?;
         }
@@ -105,20 +113,20 @@ pub async fn insert(
 }
 
 /// Stores the configured admin key. Without one, the very first start makes a key, which it returns.
-pub async fn ensure_admin(pool: &PgPool, configured: Option<&str>) -> Result<Option<String>> {
+pub async fn ensure_admin(pool: &Pool, configured: Option<&str>) -> Result<Option<String>> {
     let mut transaction = pool.begin().await?;
-    sqlx::query("LOCK TABLE keys IN SHARE ROW EXCLUSIVE MODE").execute(&mut *transaction).await?;
+    sqlx::query("LOCK TABLE keys IN SHARE ROW EXCLUSIVE MODE").run(&mut transaction).await?;
     let mut generated = None;
     if let Some(secret) = configured {
         insert(&mut transaction, "OWLRX_ADMIN_KEY", Role::Admin, Origin::Environment, secret, None).await?;
         let query = sqlx::query_scalar("SELECT revoked_at IS NOT NULL FROM keys WHERE sha256 = $1");
-        if query.bind(hash(secret)).fetch_one(&mut *transaction).await? {
+        if query.bind(hash(secret)).one(&mut transaction).await? {
             tracing::error!(
                 "OWLRX_ADMIN_KEY was revoked and stays so, and a key that replaced it still works; set a value that was never used"
             );
         }
     } else if sqlx::query_scalar("SELECT NOT EXISTS (SELECT FROM keys WHERE role = 'admin')")
-        .fetch_one(&mut *transaction)
+        .one(&mut transaction)
         .await?
     {
         insert(
@@ -136,14 +144,14 @@ pub async fn ensure_admin(pool: &PgPool, configured: Option<&str>) -> Result<Opt
 }
 
 /// Every key that has not been revoked.
-pub async fn active(pool: &PgPool) -> Result<Vec<(Hash, Caller)>> {
+pub async fn active(pool: &Pool) -> Result<Vec<(Hash, Caller)>> {
     let rows: Vec<(Hash, Uuid, Role)> =
-        sqlx::query_as("SELECT sha256, id, role FROM keys WHERE revoked_at IS NULL").fetch_all(pool).await?;
+        sqlx::query_as("SELECT sha256, id, role FROM keys WHERE revoked_at IS NULL").all(pool).await?;
     Ok(rows.into_iter().map(|(hash, key_id, role)| (hash, Caller { key_id, role })).collect())
 }
 
 /// A new key and its secret.
-pub async fn issue(pool: &PgPool, name: &str, role: Role, by: Option<Uuid>) -> Result<(Key, String)> {
+pub async fn issue(pool: &Pool, name: &str, role: Role, by: Option<Uuid>) -> Result<(Key, String)> {
     let (secret, mut transaction) = (generate(), pool.begin().await?);
     let key = insert(&mut transaction, name, role, Origin::Issued, &secret, by)
         .await?
@@ -151,26 +159,26 @@ pub async fn issue(pool: &PgPool, name: &str, role: Role, by: Option<Uuid>) -> R
     transaction.commit().await.map(|()| (key, secret))
 }
 
-pub async fn list(pool: &PgPool, window: Window) -> Result<Vec<Key>> {
+pub async fn list(pool: &Pool, window: Window) -> Result<Vec<Key>> {
     sqlx::query_as("SELECT * FROM keys WHERE id < $1 ORDER BY id DESC LIMIT $2")
         .bind(window.before)
         .bind(window.limit)
-        .fetch_all(pool)
+        .all(pool)
         .await
 }
 
 /// False if there is no such key.
-pub async fn revoke(pool: &PgPool, id: Uuid, by: Option<Uuid>) -> Result<bool> {
+pub async fn revoke(pool: &Pool, id: Uuid, by: Option<Uuid>) -> Result<bool> {
     let mut transaction = pool.begin().await?;
     let is_active: Option<bool> =
         sqlx::query_scalar("SELECT revoked_at IS NULL FROM keys WHERE id = $1 FOR UPDATE")
             .bind(id)
-            .fetch_optional(&mut *transaction)
+            .optional(&mut transaction)
             .await?;
     if is_active == Some(true) {
         sqlx::query("UPDATE keys SET revoked_at = now() WHERE id = $1")
             .bind(id)
-            .execute(&mut *transaction)
+            .run(&mut transaction)
             .await?;
         events::record(&mut transaction, by, Action::KeyRevoked, id, None).await?;
     }

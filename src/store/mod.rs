@@ -1,65 +1,59 @@
 //! All SQL, a file for each table, and the private Postgres.
 
 pub mod aliases;
+pub mod backup;
 pub mod datasets;
 pub mod events;
 pub mod idempotency;
 pub mod jobs;
 pub mod keys;
+mod mapping;
 pub mod models;
+pub mod notices;
+pub mod pool;
 pub mod private;
-pub mod queue;
+pub mod retention;
+mod schema;
+mod session;
+pub mod trouble;
+
 pub mod recommendations;
 
 use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection, PgPool};
+use sqlx::ConnectOptions;
+use sqlx::postgres::PgConnectOptions;
 use uuid::Uuid;
+
+use pool::{Change, Pool, Rows};
 
 pub type Result<T> = sqlx::Result<T>;
 
-/// Any number will do, as long as every replica takes the same one. This spells "owlrx".
-const MIGRATION_LOCK: i64 = 0x6f_776c_7278;
-
-/// "Recorded before it is answered" must hold even where the server's default is to commit lazily.
-const DURABLE: &str = "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
-
-/// Connects, and brings the schema up to date. Replicas that start together take turns.
-pub async fn open(options: PgConnectOptions, connections: u32) -> anyhow::Result<PgPool> {
-    let options = options.disable_statement_logging();
-    // Connecting apart from the pool gives the real error, not the pool's time-out.
-    let mut connection = options.connect().await?;
-    sqlx::query("SELECT pg_advisory_lock($1)").bind(MIGRATION_LOCK).execute(&mut connection).await?;
-    sqlx::migrate!().run(&mut connection).await?;
-    let pool = PgPoolOptions::new()
-        .max_connections(connections)
-        .acquire_timeout(Duration::from_secs(3))
-        .after_connect(|connection, _| {
-            Box::pin(async { sqlx::query(DURABLE).execute(connection).await.map(drop) })
-        })
-        .connect_lazy_with(options);
-    queue::migrate(&pool).await?;
-    connection.close().await?;
-    Ok(pool)
+/// No connection is made yet.
+pub fn pool(options: PgConnectOptions, connections: u32, deadline: Duration) -> Pool {
+    Pool::new(options.disable_statement_logging(), connections, deadline)
 }
 
-pub async fn ping(pool: &PgPool) -> Result<()> {
-    sqlx::query("SELECT 1").execute(pool).await.map(drop)
+/// Brings the schema up to date.
+pub async fn migrate(pool: &Pool) -> anyhow::Result<()> {
+    let (mut raw, watch) = session::connect(pool).await?;
+    schema::take_turn(&mut raw, &watch).await?;
+    schema::migrate(&mut raw, &watch, schema::LATEST).await?;
+    watch.over(sqlx::Connection::close(raw)).await
 }
 
-/// Whether the database is out of reach for now, so that trying again may work.
-pub fn is_outage(error: &sqlx::Error) -> bool {
-    use sqlx::Error::{Database, Io, PoolClosed, PoolTimedOut, Protocol, Tls};
-    match error {
-        // The SQLSTATE classes of connections, conflicts, resources and shutdowns; and a read-only standby.
-        Database(error) => error.code().is_some_and(|code| {
-            ["08", "40", "53", "57", "25006"].iter().any(|class| code.starts_with(class))
-        }),
-        other => matches!(other, Io(_) | Tls(_) | Protocol(_) | PoolTimedOut | PoolClosed),
-    }
+pub async fn ping(pool: &Pool) -> Result<()> {
+    sqlx::query_scalar::<_, i32>("SELECT 1").one(pool).await.map(drop)
+}
+
+/// Fails wherever recording a recommendation would: on a standby, without the right to, or behind a lock.
+pub async fn check_writable(pool: &Pool) -> Result<()> {
+    sqlx::query("INSERT INTO recommendations SELECT * FROM recommendations WHERE false")
+        .run(pool)
+        .await
+        .map(drop)
 }
 
 /// Part of a list, newest first. Ids grow with time, so the last one seen is the cursor.

@@ -2,10 +2,10 @@
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
-use sqlx::{PgConnection, PgPool};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::pool::{Change, Connection, Pool, Rows};
 use super::{Result, Window, from_json, off_thread, to_json};
 use crate::model::{FORMAT_VERSION, Model, Summary};
 
@@ -54,7 +54,7 @@ fn known_version(version: i32) -> Result<u32> {
 }
 
 pub async fn insert(
-    connection: &mut PgConnection,
+    connection: &mut Connection,
     id: Uuid,
     job_id: Option<Uuid>,
     new: &NewModel,
@@ -68,39 +68,60 @@ pub async fn insert(
         .bind(new.format_version.cast_signed())
         .bind(&new.summary)
         .bind(&new.rule)
-        .execute(connection)
+        .run(connection)
         .await
         .map(drop)
 }
 
-pub async fn get(pool: &PgPool, id: Uuid) -> Result<Option<ModelRecord>> {
+pub async fn get(pool: &Pool, id: Uuid) -> Result<Option<ModelRecord>> {
     let row = sqlx::query_as("SELECT id, created_at, format_version, summary FROM models WHERE id = $1")
         .bind(id)
-        .fetch_optional(pool)
+        .optional(pool)
         .await?;
     row.map(from_row).transpose()
 }
 
 /// Also keeps the model from being deleted until the transaction ends.
-pub async fn hold(connection: &mut PgConnection, id: Uuid) -> Result<Option<ModelRecord>> {
+pub async fn hold(connection: &mut Connection, id: Uuid) -> Result<Option<ModelRecord>> {
     let query = sqlx::query_as(
         "SELECT id, created_at, format_version, summary FROM models WHERE id = $1 FOR KEY SHARE",
     );
-    query.bind(id).fetch_optional(connection).await?.map(from_row).transpose()
+    query.bind(id).optional(connection).await?.map(from_row).transpose()
 }
 
-pub async fn list(pool: &PgPool, window: Window) -> Result<Vec<ModelRecord>> {
+/// A summary names a dataset in its request or its lineage. In a user's text the quotes would be escaped.
+fn mentions(dataset_id: Uuid) -> String {
+    format!("id\":\"{dataset_id}\"")
+}
+
+/// With a dataset, only those that were fitted or tuned on it, or on one derived from it.
+pub async fn list(pool: &Pool, dataset_id: Option<Uuid>, window: Window) -> Result<Vec<ModelRecord>> {
     let query = sqlx::query_as(
-        "SELECT id, created_at, format_version, summary FROM models WHERE id < $1 ORDER BY id DESC LIMIT $2",
+        "SELECT id, created_at, format_version, summary FROM models WHERE id < $1 AND ($3::text IS NULL OR strpos(summary, $3) > 0) ORDER BY id DESC LIMIT $2",
     );
-    query.bind(window.before).bind(window.limit).fetch_all(pool).await?.into_iter().map(from_row).collect()
+    query
+        .bind(window.before)
+        .bind(window.limit)
+        .bind(dataset_id.map(mentions))
+        .all(pool)
+        .await?
+        .into_iter()
+        .map(from_row)
+        .collect()
+}
+
+/// The ids of all that [`list`] would give for the dataset.
+pub async fn of_dataset(connection: &mut Connection, dataset_id: Uuid) -> Result<Vec<Uuid>> {
+    sqlx::query_scalar("SELECT id FROM models WHERE strpos(summary, $1) > 0 ORDER BY id")
+        .bind(mentions(dataset_id))
+        .all(connection)
+        .await
 }
 
 /// The whole model, and the size of its JSON, which bounds the memory that it takes.
-pub async fn load(pool: &PgPool, id: Uuid) -> Result<Option<(Model, usize)>> {
+pub async fn load(pool: &Pool, id: Uuid) -> Result<Option<(Model, usize)>> {
     let query = sqlx::query_as("SELECT format_version, summary, rule FROM models WHERE id = $1");
-    let Some((version, summary, rule)): Option<(i32, String, String)> =
-        query.bind(id).fetch_optional(pool).await?
+    let Some((version, summary, rule)): Option<(i32, String, String)> = query.bind(id).optional(pool).await?
     else {
         return Ok(None);
     };
@@ -115,12 +136,11 @@ pub async fn load(pool: &PgPool, id: Uuid) -> Result<Option<(Model, usize)>> {
 }
 
 /// Those of `ids` that have been deleted.
-pub async fn deleted(pool: &PgPool, ids: &[Uuid]) -> Result<Vec<Uuid>> {
-    sqlx::query_scalar("SELECT asked FROM unnest($1::uuid[]) AS asked WHERE NOT EXISTS (SELECT FROM models WHERE id = asked)").bind(ids).fetch_all(pool).await
+pub async fn deleted(pool: &Pool, ids: &[Uuid]) -> Result<Vec<Uuid>> {
+    sqlx::query_scalar("SELECT asked FROM unnest($1::uuid[]) AS asked WHERE NOT EXISTS (SELECT FROM models WHERE id = asked)").bind(ids).all(pool).await
 }
 
 /// False if there is no such model.
-pub async fn delete(connection: &mut PgConnection, id: Uuid) -> Result<bool> {
-    Ok(sqlx::query("DELETE FROM models WHERE id = $1").bind(id).execute(connection).await?.rows_affected()
-        > 0)
+pub async fn delete(connection: &mut Connection, id: Uuid) -> Result<bool> {
+    Ok(sqlx::query("DELETE FROM models WHERE id = $1").bind(id).run(connection).await? > 0)
 }

@@ -2,10 +2,10 @@
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
-use sqlx::{PgConnection, PgPool};
 use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
+use super::pool::{Change, Connection, Pool, Rows};
 use super::{Result, Window, first_id_at, from_json};
 use crate::table::names::plain_number;
 
@@ -66,22 +66,27 @@ impl Records {
     }
 }
 
-/// All or none, in one commit.
-pub async fn insert(connection: &mut PgConnection, parts: &[Records]) -> Result<()> {
+/// In one statement, so all or none.
+pub async fn insert(connection: &mut Connection, parts: &[Records]) -> Result<()> {
+    const COPY: &str = "COPY recommendations (id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates)
+        FROM STDIN (FORMAT binary)";
     const OPENING: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
-    let mut copy = connection
-        .copy_in_raw("COPY recommendations (id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates) FROM STDIN (FORMAT binary)")
-        .await?;
-    let mut pending = OPENING.to_vec();
-    for part in parts {
-        pending.extend_from_slice(&part.0);
-        if pending.len() > 1 << 16 {
-            copy.send(std::mem::take(&mut pending)).await?;
+    let (raw, deadline) = connection.parts()?;
+    let copied = async {
+        let mut copy = raw.copy_in_raw(COPY).await?;
+        let mut pending = OPENING.to_vec();
+        for part in parts {
+            pending.extend_from_slice(&part.0);
+            if pending.len() > 1 << 16 {
+                copy.send(std::mem::take(&mut pending)).await?;
+            }
         }
-    }
-    pending.extend((-1_i16).to_be_bytes());
-    copy.send(pending).await?;
-    copy.finish().await.map(drop)
+        pending.extend((-1_i16).to_be_bytes());
+        copy.send(pending).await?;
+        copy.finish().await.map(drop)
+    };
+    let outcome = deadline.keep(copied).await;
+    connection.noted(outcome)
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -141,37 +146,61 @@ fn from_row(
     })
 }
 
-pub async fn get(pool: &PgPool, id: Uuid) -> Result<Option<Record>> {
+pub async fn get(pool: &Pool, id: Uuid) -> Result<Option<Record>> {
     let query = sqlx::query_as(
         "SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates FROM recommendations WHERE id = $1",
     );
-    query.bind(id).fetch_optional(pool).await?.map(from_row).transpose()
+    query.bind(id).optional(pool).await?.map(from_row).transpose()
 }
 
-pub async fn list(pool: &PgPool, filter: &Filter, window: Window) -> Result<Vec<Record>> {
-    let rows = sqlx::query_as(
-        "SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates FROM recommendations
-         WHERE id >= $1 AND id < $2 AND ($3::uuid IS NULL OR model_id = $3) AND ($4::uuid IS NULL OR key_id = $4)
-             AND ($5::text IS NULL OR reference = $5) AND ($6::text IS NULL OR treatment IN ($6, $9))
-             AND ($7::text IS NULL OR $7 = ANY(string_to_array(warning_codes, ' ')))
-         ORDER BY id DESC LIMIT $8",
-    )
-    .bind(filter.since.map_or(Uuid::nil(), first_id_at))
-    .bind(filter.until.map_or(Uuid::max(), first_id_at).min(window.before))
-    .bind(filter.model_id)
-    .bind(filter.key_id)
-    .bind(&filter.reference)
-    .bind(&filter.treatment)
-    .bind(&filter.warning)
-    .bind(window.limit)
-    // 1.0 names the arm 1.
-    .bind(filter.treatment.as_deref().and_then(plain_number).map(|number| number.to_string()));
-    rows.fetch_all(pool).await?.into_iter().map(from_row).collect()
+/// It steps through the index from one kind of record to the next, and takes the newest of each kind that matches.
+/// The lower end is checked last, and the upper one as a row, so that no plan but that index's fits.
+const BY_KIND: &str = "WITH RECURSIVE all_records AS NOT MATERIALIZED (
+        SELECT recommendation_kind(model_id, key_id, treatment, warning_codes) AS kind, id, model_id, key_id, treatment, warning_codes
+        FROM recommendations),
+    kinds AS (
+        (SELECT * FROM all_records ORDER BY kind LIMIT 1)
+        UNION ALL
+        SELECT next.* FROM kinds, LATERAL (SELECT * FROM all_records WHERE kind > kinds.kind ORDER BY kind LIMIT 1) next)
+    SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates
+    FROM recommendations WHERE id >= $1 AND $5::text IS NULL AND id = ANY(ARRAY(
+        SELECT newest.id FROM kinds, LATERAL (
+            SELECT id FROM all_records WHERE kind >= kinds.kind AND kind <= kinds.kind AND (kind, id) < (kinds.kind, $2)
+            ORDER BY kind DESC, id DESC LIMIT $8) newest
+        WHERE ($3::uuid IS NULL OR model_id = $3) AND ($4::uuid IS NULL OR key_id = $4) AND ($6::text IS NULL OR treatment IN ($6, $9))
+            AND ($7::text IS NULL OR $7 = ANY(string_to_array(warning_codes, ' ')))
+        ORDER BY newest.id DESC LIMIT $8))
+    ORDER BY id DESC";
+
+const BY_REFERENCE_OR_TIME: &str = "SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates
+    FROM recommendations
+    WHERE id >= $1 AND id < $2 AND ($3::uuid IS NULL OR model_id = $3) AND ($4::uuid IS NULL OR key_id = $4)
+        AND ($5::text IS NULL OR reference = $5) AND ($6::text IS NULL OR treatment IN ($6, $9))
+        AND ($7::text IS NULL OR $7 = ANY(string_to_array(warning_codes, ' ')))
+    ORDER BY id DESC LIMIT $8";
+
+pub async fn list(pool: &Pool, filter: &Filter, window: Window) -> Result<Vec<Record>> {
+    let is_by_kind =
+        filter.model_id.or(filter.key_id).is_some() || filter.treatment.is_some() || filter.warning.is_some();
+    let rows =
+        sqlx::query_as(if is_by_kind && filter.reference.is_none() { BY_KIND } else { BY_REFERENCE_OR_TIME })
+            .bind(filter.since.map_or(Uuid::nil(), first_id_at))
+            .bind(filter.until.map_or(Uuid::max(), first_id_at).min(window.before))
+            .bind(filter.model_id)
+            .bind(filter.key_id)
+            .bind(&filter.reference)
+            .bind(&filter.treatment)
+            .bind(&filter.warning)
+            .bind(window.limit)
+            // 1.0 names the arm 1.
+            .bind(filter.treatment.as_deref().and_then(plain_number).map(|number| number.to_string()));
+    rows.all(pool).await?.into_iter().map(from_row).collect()
 }
 
-/// Deletes in small steps, so that no transaction grows long.
-pub async fn delete_before(pool: &PgPool, time: DateTime<Utc>) -> Result<()> {
-    const STEP: &str = "DELETE FROM recommendations WHERE id = ANY(ARRAY(SELECT id FROM recommendations WHERE id < $1 LIMIT 10000))";
-    while sqlx::query(STEP).bind(first_id_at(time)).execute(pool).await?.rows_affected() > 0 {}
-    Ok(())
+/// Blanks a reference and its covariates, and says in how many records.
+pub async fn erase(connection: &mut Connection, reference: &str) -> Result<u64> {
+    sqlx::query("UPDATE recommendations SET reference = NULL, covariates = NULL WHERE reference = $1")
+        .bind(reference)
+        .run(connection)
+        .await
 }

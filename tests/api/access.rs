@@ -37,6 +37,7 @@ fn least_role(operation: &str) -> usize {
         | "post /v1/keys"
         | "delete /v1/keys/{id}"
         | "get /v1/recommendations"
+        | "delete /v1/recommendations"
         | "get /v1/recommendations/{id}"
         | "get /v1/events" => 3,
         _ => panic!("decide which roles may call {operation}"),

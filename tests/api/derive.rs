@@ -137,3 +137,24 @@ fn a_bad_step_is_named_and_leaves_nothing() {
     try_derive(&app, &long, &json!([{"sort": {}}])).problem(422, "invalid_request", &["steps[0]", "widen"]);
     assert_eq!(items(&app.get("/v1/datasets").expect(200)["items"]).len(), 2);
 }
+
+#[test]
+fn steps_do_not_change_values_in_silence() {
+    let app = TestApp::start();
+    let falls = app.upload("id,a,b\n1,7.1,6.6\n2,8.2,7.7\n3,8.2,7.8\n");
+    let steps =
+        json!([{"compute": {"as": "fall", "subtract": ["a", "b"]}}, {"filter": {"fall": {"min": 0.5}}}]);
+    assert_eq!(derive(&app, &falls, &steps)["n_rows"], 2);
+
+    let visits = app.upload("id,visit,age,pain\n0,base,50,0\n0,w12,,\n1,base,60,1\n1,w12,,1\n");
+    let wide = derive(&app, &visits, &json!([{"widen": {"patient": "id", "by": "visit"}}]));
+    assert_eq!(
+        json!([warning_codes(&wide), wide["warnings"][0]["field"]]),
+        json!([["visits_mixed"], "pain"])
+    );
+
+    let recurrent = app.upload(trial("id,start,stop,event", 24, |i, _| {
+        format!("{},{}", i / 2, ["0,10,1", "10,40,0"][i % 2])
+    }));
+    assert_eq!(json!([warning_codes(&recurrent), recurrent["suggested_steps"]]), json!([["long_table"], []]));
+}

@@ -1,11 +1,12 @@
-//! No lost work. The long form is
-//! `FAULT_RUN=full OWLRX_BINARY=target/release/owlrx cargo test fault_run -- --nocapture`.
+//! No lost work. The long form is `FAULTS=1000 OWLRX_BINARY=target/release/owlrx cargo test fault_run -- --nocapture`.
 
-use std::collections::HashSet;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use nix::sys::signal::Signal;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -56,94 +57,163 @@ fn insist(
     eventually(|| {
         turn += 1;
         let api = apis.lock().unwrap()[turn % 2].clone();
-        let reply = api.try_send(method, path, headers, body).ok().filter(|reply| reply.status != 503);
+        let reply = api
+            .try_send(method, path, headers, body)
+            .ok()
+            .filter(|reply| ![429, 503].contains(&reply.status));
         answer = reply.map(|reply| reply.expect(status));
         answer.is_some()
     });
     answer.unwrap()
 }
 
-#[test]
-fn fault_run() {
-    let (job_count, kills, restarts, patients) = if std::env::var("FAULT_RUN").as_deref() == Ok("full") {
-        (100, 20, 3, 2000)
-    } else {
-        (10, 4, 1, 300)
-    };
-    let mut database = TestApp::with(&[("OWLRX_WORKERS", "0")]);
-    let start = |database: &TestApp, index: usize| {
-        Process::spawn(
-            if index < 2 { database.beside("serve") } else { database.beside("worker") }
-                .env("OWLRX_WORKERS", if index < 2 { "0" } else { "2" }),
-        )
-    };
-    let mut processes: Vec<Process> = (0..4).map(|index| start(&database, index)).collect();
-    let apis = Mutex::new(processes[..2].iter_mut().map(Process::client).collect::<Vec<_>>());
-    let dataset = database.post("/v1/simulations", &json!({"example": 4, "n": patients})).expect(201);
-    let fit = default_request(&dataset, json!({})).to_string();
-    let model = database.fit(&request(&dataset, json!({})));
-    let (route, body, is_over) = (
-        format!("{}/recommend", path("models", &model)),
-        json!({"covariates": patient()}).to_string(),
-        AtomicBool::new(false),
-    );
-    let pause = Duration::from_millis(1500);
+#[derive(Clone, Copy, Debug)]
+enum Fault {
+    Kill(usize),
+    Restart(usize),
+    Crash,
+    Silence,
+    ReadOnly,
+}
 
-    let (jobs, answered) = std::thread::scope(|scope| {
-        let asking = scope.spawn(|| {
-            let steady = (0..20_000)
-                .take_while(|_| !is_over.load(Ordering::Relaxed))
-                .inspect(|_| std::thread::sleep(Duration::from_millis(5)));
-            steady
-                .map(|_| {
-                    text(&insist(&apis, "POST", &route, &[], &body, 200)["recommendation_id"]).to_string()
-                })
-                .collect::<Vec<_>>()
-        });
-        let fitting = scope.spawn(|| {
-            let spaced = (0..job_count).inspect(|_| std::thread::sleep(pause * kills / job_count));
-            spaced
-                .map(|index| {
-                    insist(&apis, "POST", "/v1/fits", &[("idempotency-key", &index.to_string())], &fit, 202)
-                })
-                .collect::<Vec<_>>()
-        });
-        for kill in 1..=kills {
-            std::thread::sleep(pause);
-            let index = [2, 0, 3, 1][kill as usize % 4];
-            processes[index].kill();
-            processes[index] = start(&database, index);
-            if index < 2 {
-                let client = processes[index].client();
-                apis.lock().unwrap()[index] = client;
-            } else {
-                processes[index].line_after("waiting for jobs");
+/// Two API processes and then two workers, which reach their database through a proxy.
+struct Fleet {
+    database: TestApp,
+    proxy: Proxy,
+    processes: Vec<Process>,
+    /// The same four, at the addresses that answer for their health.
+    clients: Vec<Client>,
+}
+
+impl Fleet {
+    fn start() -> Self {
+        let database = TestApp::with(&[("OWLRX_WORKERS", "0")]);
+        let mut fleet =
+            Self { proxy: Proxy::to(&database), database, processes: Vec::new(), clients: Vec::new() };
+        (fleet.processes, fleet.clients) = (0..4).map(|index| fleet.launch(index)).unzip();
+        fleet
+    }
+
+    fn launch(&self, index: usize) -> (Process, Client) {
+        if index < 2 {
+            return Process::serve(
+                owlrx("serve").env("DATABASE_URL", &self.proxy.url).env("OWLRX_WORKERS", "0"),
+            );
+        }
+        let mut worker = Process::spawn(
+            owlrx("worker").env("DATABASE_URL", &self.proxy.url).env("OWLRX_HEALTH_LISTEN", "127.0.0.1:0"),
+        );
+        let base = worker.line_after("its health at ");
+        (worker, Client { base, key: None })
+    }
+
+    fn suffer(&mut self, fault: Fault, spell: Duration) {
+        match fault {
+            Fault::Kill(index) | Fault::Restart(index) => {
+                if matches!(fault, Fault::Kill(_)) {
+                    self.processes[index].kill();
+                } else {
+                    assert!(self.processes[index].terminate().success());
+                }
+                (self.processes[index], self.clients[index]) = self.launch(index);
             }
-            if kill % (kills / (restarts + 1)) == 0 && kill < kills {
-                database.crash_postgres();
+            Fault::Crash => self.database.crash_postgres(Signal::SIGQUIT),
+            Fault::Silence => {
+                self.proxy.fall_silent();
+                std::thread::sleep(spell);
+                self.proxy.resume();
+            }
+            Fault::ReadOnly => {
+                self.database.set_read_only(true);
+                std::thread::sleep(spell);
+                self.database.set_read_only(false);
             }
         }
-        let jobs = fitting.join();
-        is_over.store(true, Ordering::Relaxed);
-        (jobs.unwrap(), asking.join().unwrap())
+    }
+}
+
+/// Sets a flag when it is dropped, so that a failure also ends the background load.
+struct Ending<'a>(&'a AtomicBool);
+
+impl Drop for Ending<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+#[test]
+fn fault_run() {
+    use Fault::{Crash, Kill, ReadOnly, Restart, Silence};
+    let count: usize = std::env::var("FAULTS").map_or(12, |count| count.parse().unwrap());
+    let mut random = rand_pcg::Pcg64::seed_from_u64(17);
+    let kinds = [
+        Kill(0),
+        Kill(1),
+        Kill(2),
+        Kill(3),
+        Restart(0),
+        Restart(1),
+        Restart(2),
+        Restart(3),
+        Crash,
+        Silence,
+        ReadOnly,
+        ReadOnly,
+    ];
+    let mut faults: Vec<Fault> = kinds.into_iter().cycle().take(count).collect();
+    faults.shuffle(&mut random);
+
+    let mut fleet = Fleet::start();
+    let apis = Mutex::new(fleet.clients[..2].to_vec());
+    let dataset = fleet.database.upload(TRIAL);
+    let [quick, slow] = [request(&dataset, json!({})), request(&dataset, json!({"evaluate": true}))]
+        .map(|request| request.to_string());
+    let route = format!("{}/recommend", path("models", &fleet.database.quick_model()));
+    let (body, is_over) = (json!({"covariates": patient()}).to_string(), AtomicBool::new(false));
+    let queue =
+        |key: String, fit: &str| insist(&apis, "POST", "/v1/fits", &[("idempotency-key", &key)], fit, 202);
+
+    let (answered, slowest) = std::thread::scope(|scope| {
+        let asking = scope.spawn(|| {
+            let steady = (0..)
+                .take_while(|_| !is_over.load(Ordering::Relaxed))
+                .inspect(|_| std::thread::sleep(Duration::from_millis(20)));
+            steady
+                .map(|_| insist(&apis, "POST", &route, &[], &body, 200)["recommendation_id"].clone())
+                .collect::<Vec<_>>()
+        });
+        let (ending, mut slowest) = (Ending(&is_over), Duration::ZERO);
+        for (index, fault) in faults.into_iter().enumerate() {
+            queue(format!("during {index}"), &slow);
+            fleet.suffer(fault, Duration::from_millis(random.random_range(50..1500)));
+            *apis.lock().unwrap() = fleet.clients[..2].to_vec();
+            // Service is back once both APIs recommend, both workers are healthy, and a new job has run.
+            let ended = Instant::now();
+            for (place, client) in fleet.clients.iter().enumerate() {
+                eventually(|| if place < 2 { client.send("POST", &route, &[], &body) } else { client.get("/healthz") }.status == 200);
+            }
+            let job = format!("{}?wait=1", path("jobs", &queue(format!("after {index}"), &quick)));
+            eventually(|| insist(&apis, "GET", &job, &[], "", 200)["status"] == "succeeded");
+            slowest = slowest.max(ended.elapsed());
+        }
+        drop(ending);
+        (asking.join().unwrap(), slowest)
     });
 
-    let calm = Instant::now();
-    let models: HashSet<String> =
-        jobs.iter().map(|job| text(&database.wait(job)["model_id"]).into()).collect();
+    let database = &fleet.database;
+    eventually(|| database.sql("SELECT FROM jobs WHERE status IN ('queued', 'running')") == 0);
+    let tables = ["jobs", "jobs JOIN models ON models.id = model_id AND job_id = jobs.id", "models"];
+    assert_eq!(tables.map(|table| database.sql(&format!("SELECT FROM {table}"))), [2 * count + 1; 3]);
+    let ids: Vec<&str> = answered.iter().map(text).collect();
     assert_eq!(
-        [models.len(), database.sql("SELECT FROM jobs") - 1, database.sql("SELECT FROM models") - 1],
-        [job_count as usize; 3]
+        database.sql(&format!("SELECT FROM recommendations WHERE id = ANY('{{{}}}')", ids.join(","))),
+        ids.len()
     );
-    assert_eq!(
-        database.sql(&format!("SELECT FROM recommendations WHERE id = ANY('{{{}}}')", answered.join(","))),
-        answered.len()
-    );
-    assert!(answered.len() > 20 && processes.iter_mut().all(Process::is_running));
-    let resumed = database.sql("SELECT FROM jobs WHERE crashes > 0");
+    assert!(ids.len() > count && fleet.processes.iter_mut().all(Process::is_running));
     println!(
-        "{job_count} jobs, {resumed} resumed after a kill, all done {:.0?} after the last fault; {} recommendations, all in the trail",
-        calm.elapsed(),
-        answered.len()
+        "{count} faults, and service was back within {slowest:.1?}. {} jobs, {} of them resumed after a kill, each with one model. {} recommendations, all in the trail.",
+        2 * count,
+        database.sql("SELECT FROM jobs WHERE crashes > 0"),
+        ids.len()
     );
 }

@@ -71,6 +71,7 @@ fn labels_and_declared_gaps_are_honoured() {
 fn a_labelled_code_among_quantities_never_passes_for_one() {
     let app = TestApp::start();
     let dataset = app.upload(file("partly.sav"));
+    assert_eq!(column(&dataset, "arm")["levels"], json!(["DA", "NA"]));
     assert!(text(&warning(&dataset, "partly_labelled")["message"]).contains("\"999\" is \"unknown\""));
     app.post("/v1/fits", &request(&dataset, json!({"covariates": ["age"]}))).problem(
         422,
@@ -116,6 +117,12 @@ fn two_rows_of_names_are_joined_and_footnotes_dropped() {
     }
     let dataset = app.upload(",Before,,After,\nid,BP,HR,BP,HR\n1,2,3,4,5\n2,3,4,5,6\n");
     assert_eq!(names(&dataset), ["id", "Before BP", "Before HR", "After BP", "After HR"]);
+    let weeks = app.upload(format!("id,site,SBP,\n,,0,12\n{body}"));
+    assert_eq!(json!([names(&weeks), weeks["n_rows"]]), json!([["id", "site", "SBP 0", "SBP 12"], 3]));
+    assert_eq!(
+        app.upload(format!("id,site,a,b\nP0,north,ND,ND\n{}", body.replace(",north", "x,north")))["n_rows"],
+        4
+    );
     // A patient of whom only the id is known stays, and so does a note when asked.
     assert_eq!(app.upload("id,a,b\nP 1,1,2\nP 2,3,4\nP 3,,\n")["n_rows"], 3);
     assert_eq!(app.try_upload("footnotes=false", file("visits.ods")).expect(201)["n_rows"], 4);

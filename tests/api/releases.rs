@@ -1,5 +1,8 @@
 //! Aliases, exports, backups, and what earlier releases stored.
 
+use std::io::Read;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -168,4 +171,91 @@ fn what_each_release_stored_still_opens() {
             &app.recommend(&imported, &with(patient(), json!({"site": "b"})))["score"]
         ));
     }
+}
+
+fn run(command: &mut std::process::Command) -> Result<(), String> {
+    let output = command.output().unwrap();
+    if output.status.success() { Ok(()) } else { Err(String::from_utf8(output.stderr).unwrap()) }
+}
+
+#[test]
+fn a_backup_under_load_is_restored_whole_or_not_at_all() {
+    let (app, mut target) = (TestApp::start(), TestApp::start());
+    populate(&app);
+    let (before, file) = (state(&app), target.data_dir.path().join("backup"));
+    let is_over = AtomicBool::new(false);
+    let backed_up = std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while !is_over.load(Ordering::Relaxed) {
+                app.quick_model();
+            }
+        });
+        let outcome = run(owlrx("backup").arg(&file).env("OWLRX_DATA_DIR", app.data_dir.path()));
+        is_over.store(true, Ordering::Relaxed);
+        outcome
+    });
+    assert_eq!(backed_up, Ok(()));
+    assert!(run(app.beside("restore").arg(&file)).unwrap_err().contains("already holds"));
+
+    let (bytes, cut) = (std::fs::read(&file).unwrap(), file.with_extension("cut"));
+    for kept in [10, bytes.len() / 2, bytes.len() - 3] {
+        std::fs::write(&cut, &bytes[..kept]).unwrap();
+        assert!(run(target.beside("restore").arg(&cut)).unwrap_err().contains("nothing was restored"));
+        assert_eq!([target.sql("SELECT FROM datasets"), target.sql("SELECT FROM keys")], [0, 1]);
+    }
+    target.process.terminate();
+    assert_eq!(run(owlrx("restore").arg(&file).env("OWLRX_DATA_DIR", target.data_dir.path())), Ok(()));
+    target.restart();
+    assert_eq!(state(&target), before);
+    assert_eq!(
+        target.sql("SELECT FROM jobs WHERE status = 'succeeded' AND model_id NOT IN (SELECT id FROM models)"),
+        0
+    );
+    target.delete("/v1/aliases/auto").expect(204);
+
+    let mut unpacked = Vec::new();
+    flate2::read::GzDecoder::new(&bytes[..]).read_to_end(&mut unpacked).unwrap();
+    let header =
+        serde_json::Deserializer::from_slice(&unpacked[4..]).into_iter::<Value>().next().unwrap().unwrap();
+    assert_eq!(
+        items(&header["tables"]).len() + 1,
+        app.sql("SELECT FROM pg_tables WHERE schemaname = 'public'"),
+        "a table is not backed up"
+    );
+}
+
+#[test]
+fn a_backup_of_format_1_is_restored_and_migrated() {
+    let (app, target) = (TestApp::start(), temp_dir());
+    let read = |file: &str| std::fs::read_to_string(format!("{FIXTURES}/format-1/{file}")).unwrap();
+    drop(app.restored(&read("dump.sql")));
+    let (url, file) =
+        (app.database_url().replacen("/postgres?", "/restored?", 1), target.path().join("backup"));
+    assert_eq!(run(owlrx("backup").arg(&file).env("DATABASE_URL", &url)), Ok(()));
+    assert_eq!(app.psql(&url, "SELECT max(version) FROM _sqlx_migrations").trim(), "2");
+    assert_eq!(
+        run(owlrx("restore")
+            .arg("-")
+            .stdin(std::fs::File::open(file).unwrap())
+            .env("OWLRX_DATA_DIR", target.path())),
+        Ok(())
+    );
+    let (_process, restored) = Process::serve(owlrx("serve").env("OWLRX_DATA_DIR", target.path()));
+    assert!(keeps(&read("expected.json").parse().unwrap(), &state(&restored)));
+}
+
+#[test]
+fn an_alias_guards_levels_and_arms() {
+    let app = TestApp::start();
+    let model = |levels: [&str; 2], arms: [&str; 2]| {
+        let file = trial("x1,x2,x3,arm,outcome", 40, |i, draws| {
+            format!("{},0,{},{},{}", draws.normal(), levels[i / 2 % 2], arms[i % 2], draws.normal())
+        });
+        app.fit(&request(&app.upload(file), json!({})))["id"].clone()
+    };
+    let point = |id: Value| app.send("PUT", "/v1/aliases/live", &[], json!({"model_id": id}).to_string());
+    point(model(["m", "f"], ["a", "b"])).expect(200);
+    point(model(["male", "f"], ["a", "b"])).problem(409, "changed_levels", &["x3", "\"m\""]);
+    point(model(["m", "f"], ["a", "c"])).problem(409, "changed_arms", &["\"c\""]);
+    point(model(["F", "M"], ["b", "a"])).expect(200);
 }

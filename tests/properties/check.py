@@ -127,7 +127,7 @@ def random_steps(draw, other, other_id):
     end, best = draw.choice([("first", min), ("last", max)])
 
     def ratio(row):
-        return row["a"] / row["b"] if row["a"] is not None and row["b"] else None
+        return float(f"{row['a'] / row['b']:.15g}") if row["a"] is not None and row["b"] else None
 
     early = [
         (

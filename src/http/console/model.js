@@ -37,7 +37,7 @@ async function aliasView(id) {
   };
   const name = el("input", { required: true });
   const force = new Choices().offer(["Move it anyway"]);
-  const forceField = Object.assign(field("force", "The model needs new covariates", force.element), { hidden: true });
+  const forceField = Object.assign(field("force", "The apps would have to change", force.element), { hidden: true });
   const route = () => `aliases/${encodeURIComponent(name.value.trim())}`;
   const body = () => ({ model_id: id, force: force.ticked().length > 0 });
   const move = () =>

@@ -37,7 +37,7 @@ pub fn required_role(method: &Method, route: &str) -> Option<Role> {
     }
 }
 
-pub async fn authorize(app: &App, headers: &HeaderMap, needed: Role) -> ApiResult<Caller> {
+pub async fn authorize(app: &App, headers: &HeaderMap, needed: Role, route: &str) -> ApiResult<Caller> {
     let unauthorized = |detail| ApiError::new(StatusCode::UNAUTHORIZED, "unauthorized", detail);
     let header = headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
     let (_, secret) = header
@@ -45,7 +45,7 @@ pub async fn authorize(app: &App, headers: &HeaderMap, needed: Role) -> ApiResul
         .ok_or_else(|| unauthorized("Send a key in the header Authorization: Bearer <key>."))?;
     let caller = app
         .directory
-        .caller(secret.trim(), needed)
+        .caller(secret.trim(), needed, route)
         .await?
         .ok_or_else(|| unauthorized("The key is unknown or revoked. An admin can issue another."))?;
     if caller.role < needed {

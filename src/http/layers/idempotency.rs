@@ -3,7 +3,6 @@
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use sha2::{Digest, Sha256};
-use sqlx::{PgConnection, PgExecutor};
 use utoipa::IntoParams;
 use uuid::Uuid;
 
@@ -12,6 +11,7 @@ use crate::http::extract::short_text;
 use crate::invalid::Invalid;
 use crate::store::idempotency;
 use crate::store::keys::Caller;
+use crate::store::pool::{Connection, Via};
 
 const HEADER: &str = "Idempotency-Key";
 
@@ -59,9 +59,9 @@ impl Idempotency {
     }
 
     /// What an earlier try created.
-    pub async fn earlier(&self, executor: impl PgExecutor<'_>) -> ApiResult<Option<Uuid>> {
+    pub async fn earlier<'a>(&'a self, via: impl Into<Via<'a>>) -> ApiResult<Option<Uuid>> {
         let Some((key_id, name)) = &self.key else { return Ok(None) };
-        match idempotency::find(executor, *key_id, name).await? {
+        match idempotency::find(via, *key_id, name).await? {
             Some((hash, _)) if hash[..] != self.request.clone().finalize()[..] => Err(Invalid::field(
                 "idempotency_key_reused",
                 HEADER,
@@ -73,7 +73,7 @@ impl Idempotency {
     }
 
     /// Ties the key to `id` in the transaction that creates it, unless another try came first.
-    pub async fn earlier_or_take(&self, connection: &mut PgConnection, id: Uuid) -> ApiResult<Option<Uuid>> {
+    pub async fn earlier_or_take(&self, connection: &mut Connection, id: Uuid) -> ApiResult<Option<Uuid>> {
         match &self.key {
             Some((key_id, name))
                 if !idempotency::take(

@@ -4,3 +4,4 @@ pub mod access;
 pub mod idempotency;
 pub mod observe;
 pub mod overload;
+pub mod stall;

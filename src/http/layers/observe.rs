@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Response};
 use tracing::Instrument;
 use uuid::Uuid;
 
-use super::access;
+use super::{access, stall};
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult, as_problem};
 use crate::store::keys::Role;
@@ -66,9 +66,10 @@ pub async fn around(State(app): State<App>, request: Request, next: Next) -> Res
 
 async fn admit(app: &App, needed: Option<Role>, mut request: Request, next: Next) -> ApiResult<Response> {
     if let Some(needed) = needed {
-        let caller = access::authorize(app, request.headers(), needed).await?;
+        let caller = access::authorize(app, request.headers(), needed, request.uri().path()).await?;
         request.extensions_mut().insert(caller);
     }
+    let request = request.map(|body| stall::watched(body, app.settings.stall_timeout()));
     let waits = request.method() == Method::GET && request.uri().path().starts_with("/v1/jobs/");
     let limit =
         Duration::from_secs(u64::from(app.settings.request_timeout_seconds) + if waits { 60 } else { 0 });

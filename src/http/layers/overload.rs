@@ -9,12 +9,15 @@ use uuid::Uuid;
 
 use crate::http::Settings;
 use crate::http::error::{ApiError, ApiResult};
+use crate::store::keys::Role;
 
 /// How many requests may hold a stored dataset in memory at once.
 const DATASETS_IN_MEMORY: usize = 4;
 
 pub struct Gates {
     uploads: Arc<Semaphore>,
+    /// How many of those are kept from clinical keys.
+    reserved: usize,
     datasets: Arc<Semaphore>,
     rates: Option<DefaultKeyedRateLimiter<Uuid>>,
 }
@@ -23,10 +26,15 @@ pub fn busy(code: &'static str, detail: impl Into<String>) -> ApiError {
     ApiError::new(StatusCode::TOO_MANY_REQUESTS, code, detail)
 }
 
+fn too_many_uploads() -> ApiError {
+    busy("too_many_uploads", "Too many uploads are under way. Try again shortly.")
+}
+
 impl Gates {
     pub fn new(settings: &Settings) -> Self {
         Self {
             uploads: Arc::new(Semaphore::new(settings.max_uploads.into())),
+            reserved: usize::from(settings.max_uploads) / 4,
             datasets: Arc::new(Semaphore::new(DATASETS_IN_MEMORY)),
             rates: settings.rate_limit.map(|rate| RateLimiter::keyed(Quota::per_second(rate))),
         }
@@ -46,10 +54,17 @@ impl Gates {
 
     /// Move the permit into the blocking work, which can outlive its request.
     pub fn upload(&self) -> ApiResult<OwnedSemaphorePermit> {
-        self.uploads
-            .clone()
-            .try_acquire_owned()
-            .map_err(|_| busy("too_many_uploads", "Too many uploads are under way. Try again shortly."))
+        self.uploads.clone().try_acquire_owned().map_err(|_| too_many_uploads())
+    }
+
+    /// Like [`Self::upload`], but clinical keys cannot take the last places.
+    pub fn batch(&self, role: Role) -> ApiResult<OwnedSemaphorePermit> {
+        let permit = self.upload()?;
+        if role == Role::Clinical && self.uploads.available_permits() < self.reserved {
+            Err(too_many_uploads())
+        } else {
+            Ok(permit)
+        }
     }
 
     /// Most checks take milliseconds, so they wait their turn.

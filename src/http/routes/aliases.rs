@@ -4,7 +4,6 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
-use sqlx::PgConnection;
 use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
@@ -12,11 +11,12 @@ use crate::http::App;
 use crate::http::error::{ApiError, ApiResult};
 use crate::http::extract::{Input, Query};
 use crate::http::page::Page;
-use crate::invalid::{Invalid, listed};
+use crate::invalid::Invalid;
+use crate::model::succession::breakage;
 use crate::store::aliases::{self, Move, is_name};
 use crate::store::keys::Caller;
 use crate::store::models;
-use crate::trial::covariate::Covariate;
+use crate::store::pool::Connection;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
@@ -30,7 +30,7 @@ pub struct AliasPath {
 #[serde(deny_unknown_fields)]
 pub struct MoveRequest {
     model_id: Uuid,
-    /// Move it even if the model needs covariates that the present one does not.
+    /// Move it even if the apps would have to change.
     #[serde(default)]
     force: bool,
 }
@@ -56,7 +56,7 @@ fn unknown() -> ApiError {
     ApiError::not_found("There is no such alias. GET /v1/aliases lists them.")
 }
 
-async fn described(connection: &mut PgConnection, name: String) -> ApiResult<Json<Alias>> {
+async fn described(connection: &mut Connection, name: String) -> ApiResult<Json<Alias>> {
     let history = aliases::history(connection, &name).await?;
     let model_id = history.first().and_then(|latest| latest.model_id).ok_or_else(unknown)?;
     Ok(Json(Alias { name, model_id, history: Some(history) }))
@@ -64,8 +64,8 @@ async fn described(connection: &mut PgConnection, name: String) -> ApiResult<Jso
 
 /// Point an alias at a model
 ///
-/// Every replica follows within 5 seconds. Unless forced, a model that needs covariates which the
-/// present one does not is refused (409), because the apps do not send them.
+/// Every replica follows within 5 seconds. Unless forced, a model is refused (409) if it needs other
+/// covariates, lacks one of the present one's levels, or has other arms.
 #[utoipa::path(put, path = "/v1/aliases/{name}", tag = "models", params(AliasPath, ForceQuery), request_body = MoveRequest,
     responses((status = 200, description = "The alias", body = Alias)))]
 pub async fn put(
@@ -83,32 +83,28 @@ pub async fn put(
     let present = aliases::lock(&mut transaction, &name).await?;
     let unknown_model =
         || Invalid::field("unknown_model", "model_id", "There is no such model. GET /v1/models lists them.");
-    let needed =
-        models::hold(&mut transaction, request.model_id).await?.ok_or_else(unknown_model)?.summary.covariates;
+    let next = models::hold(&mut transaction, request.model_id).await?.ok_or_else(unknown_model)?.summary;
     if present != Some(request.model_id) {
-        let sent = match present {
-            Some(id) => models::hold(&mut transaction, id).await?.map(|model| model.summary.covariates),
+        let serving = match present {
+            Some(id) => models::hold(&mut transaction, id).await?,
             None => None,
         };
-        let is_new = |covariate: &&Covariate| {
-            sent.as_ref().is_some_and(|sent| {
-                !sent.iter().any(|old| old.name == covariate.name && old.kind == covariate.kind)
-            })
-        };
-        let new: Vec<&Covariate> = needed.iter().filter(is_new).collect();
-        if !new.is_empty() && !request.force && query.force != Some(true) {
-            let detail = format!(
-                "The model needs {}, which the present one does not, or not of that type. Update the apps, then move it with force set to true.",
-                listed(&new)
-            );
-            return Err(ApiError::conflict("new_covariates", detail));
+        let broken = serving.and_then(|model| breakage(&model.summary, &next));
+        if let Some((code, change)) = &broken
+            && !request.force
+            && query.force != Some(true)
+        {
+            return Err(ApiError::conflict(
+                code,
+                format!("{change} Update the apps, then move it with force set to true."),
+            ));
         }
-        aliases::point(&mut transaction, &name, Some(request.model_id), caller.key_id, !new.is_empty())
+        aliases::point(&mut transaction, &name, Some(request.model_id), caller.key_id, broken.is_some())
             .await?;
     }
     let alias = described(&mut transaction, name).await?;
     transaction.commit().await?;
-    app.directory.refresh().await?;
+    app.directory.catch_up().await;
     Ok(alias)
 }
 
@@ -119,7 +115,7 @@ pub async fn get(
     State(app): State<App>,
     Path(AliasPath { name }): Path<AliasPath>,
 ) -> ApiResult<Json<Alias>> {
-    described(&mut *app.pool.acquire().await?, Some(name).filter(|name| is_name(name)).ok_or_else(unknown)?)
+    described(&mut app.pool.acquire().await?, Some(name).filter(|name| is_name(name)).ok_or_else(unknown)?)
         .await
 }
 
@@ -147,6 +143,6 @@ pub async fn delete(
     }
     aliases::point(&mut transaction, &name, None, caller.key_id, false).await?;
     transaction.commit().await?;
-    app.directory.refresh().await?;
+    app.directory.catch_up().await;
     Ok(StatusCode::NO_CONTENT)
 }

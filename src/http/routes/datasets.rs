@@ -3,7 +3,7 @@
 use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
-use axum::http::{HeaderName, StatusCode};
+use axum::http::{HeaderName, Method, StatusCode};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use serde::Deserialize;
@@ -16,8 +16,8 @@ use crate::http::extract::{self, Id, Query, short_text, split_query};
 use crate::http::layers::idempotency::{Idempotency, IdempotencyHeader};
 use crate::http::page::{Page, PageQuery};
 use crate::store::datasets::{self, Dataset, NewDataset};
-use crate::store::events::{self, Action};
-use crate::store::jobs;
+use crate::store::events::Action;
+
 use crate::store::keys::Caller;
 use crate::table::Reader;
 use crate::table::options::ReadOptions;
@@ -66,7 +66,7 @@ pub async fn upload(
 ) -> ApiResult<(StatusCode, Json<Dataset>)> {
     let (query, options) = split_query::<UploadQuery, ReadOptions>(request.uri(), &["name"])?;
     let (limits, permit) = (app.settings.limits(), app.gates.upload()?);
-    let (bytes, file_name) = extract::file(request, limits.bytes).await?;
+    let (bytes, file_name) = extract::file(request, limits.bytes, |_| Ok(())).await?;
     let name = query.name.or(file_name).unwrap_or_else(|| "unnamed".into());
     short_text("name", &name)?;
     let (new, _permit) = blocking(move || {
@@ -86,7 +86,7 @@ pub async fn store(
     if let Some(earlier) =
         idempotency.covering(&new.description.sha256).earlier_or_take(&mut transaction, id).await?
     {
-        transaction.rollback().await?;
+        drop(transaction);
         let gone = || {
             ApiError::conflict(
                 "dataset_deleted",
@@ -130,12 +130,12 @@ pub async fn download(
     State(app): State<App>,
     Extension(caller): Extension<Caller>,
     Id(id): Id,
+    method: Method,
 ) -> ApiResult<impl IntoResponse> {
     const HEADERS: [(HeaderName, &str); 2] =
         [(CONTENT_TYPE, "application/octet-stream"), (CONTENT_DISPOSITION, "attachment")];
     let dataset = datasets::get(&app.pool, id).await?.ok_or_else(unknown)?;
-    events::record(&mut *app.pool.acquire().await?, Some(caller.key_id), Action::DatasetDownloaded, id, None)
-        .await?;
+    app.record_reading(&method, caller, Action::DatasetDownloaded, id, None).await?;
     if dataset.description.derived_from.is_some() {
         let _permit = app.gates.dataset().await?;
         let table = datasets::whole(&app.pool, &dataset).await?.ok_or_else(unknown)?;
@@ -152,30 +152,4 @@ pub async fn download(
         }
     });
     Ok((HEADERS, Body::from_stream(parts)))
-}
-
-/// Delete a dataset
-///
-/// Its models go on serving. A dataset that an unfinished job needs cannot be deleted (409).
-#[utoipa::path(delete, path = "/v1/datasets/{id}", tag = "datasets", params(("id" = Uuid, Path)),
-    responses((status = 204, description = "It is deleted")))]
-pub async fn delete(
-    State(app): State<App>,
-    Extension(caller): Extension<Caller>,
-    Id(id): Id,
-) -> ApiResult<StatusCode> {
-    let mut transaction = app.pool.begin().await?;
-    // Deleting first waits for any job that is being added, so that the check below sees it.
-    if !datasets::delete(&mut transaction, id).await? {
-        return Err(unknown());
-    }
-    if let Some(job) = jobs::using(&mut transaction, id).await? {
-        return Err(ApiError::conflict(
-            "dataset_in_use",
-            format!("Job {job} needs this dataset. Wait for it, or cancel it."),
-        ));
-    }
-    events::record(&mut transaction, Some(caller.key_id), Action::DatasetDeleted, id, None).await?;
-    transaction.commit().await?;
-    Ok(StatusCode::NO_CONTENT)
 }

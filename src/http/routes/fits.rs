@@ -49,7 +49,7 @@ pub async fn create(
     check(&app, &request).await?;
     let (id, mut transaction) = (Uuid::now_v7(), app.pool.begin().await?);
     if let Some(earlier) = idempotency.earlier_or_take(&mut transaction, id).await? {
-        transaction.rollback().await?;
+        drop(transaction);
         return super::jobs::find(&app, earlier).await.map(accepted);
     }
     if !datasets::hold(&mut transaction, &request.dataset_ids()).await? {
@@ -61,8 +61,8 @@ pub async fn create(
         .into());
     }
     jobs::lock_queue(&mut transaction).await?;
-    check_queue(jobs::queued(&mut *transaction).await?)?;
-    let job = jobs::insert(&app.pool, &mut transaction, id, &request).await?;
+    check_queue(jobs::queued(&mut transaction).await?)?;
+    let job = jobs::insert(&mut transaction, id, &request).await?;
     transaction.commit().await?;
     Ok(accepted(job))
 }

@@ -1,12 +1,16 @@
 //! Probes for whatever runs the process.
 
-use axum::Json;
+use std::time::Duration;
+
 use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Json, Router};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::http::App;
-use crate::http::error::ApiResult;
+use crate::http::error::{ApiError, ApiResult};
+use crate::jobs::worker::Pulse;
 use crate::store;
 
 #[derive(Serialize, ToSchema)]
@@ -16,6 +20,8 @@ pub struct Health {
     version: &'static str,
 }
 
+/// Probes have time limits of their own.
+pub const LONGEST_PROBE: Duration = Duration::from_secs(2);
 const OK: Health = Health { status: "ok", version: env!("CARGO_PKG_VERSION") };
 
 /// Check that the process is up
@@ -24,9 +30,29 @@ pub async fn live() -> Json<Health> {
     Json(OK)
 }
 
-/// Check that the database answers
+/// Check that recommendations can be given
+///
+/// The database must answer and, unless the audit trail is off, take writes.
 #[utoipa::path(get, path = "/readyz", tag = "operations", responses((status = 200, description = "It is ready", body = Health)))]
 pub async fn ready(State(app): State<App>) -> ApiResult<Json<Health>> {
-    store::ping(&app.pool).await?;
+    let pool = app.pool.within(LONGEST_PROBE);
+    if app.settings.audit {
+        store::check_writable(&pool).await?
+    } else {
+        store::ping(&pool).await?
+    }
     Ok(Json(OK))
+}
+
+/// All that a process serves which only runs jobs.
+pub fn worker_router(pulse: Pulse) -> Router {
+    let detail = "This worker cannot write to its queue. Its log has the cause.";
+    let health = async move || {
+        pulse.is_steady().then_some(Json(OK)).ok_or(ApiError::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "database_unavailable",
+            detail,
+        ))
+    };
+    Router::new().route("/healthz", axum::routing::get(health))
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 use axum::Json;
 use axum::extract::State;
 use serde::Deserialize;
-use sqlx::postgres::PgListener;
-use tokio::time::{Instant, sleep, sleep_until};
+
+use tokio::time::{Instant, sleep_until};
 use utoipa::IntoParams;
 
 use crate::http::App;
@@ -82,24 +82,4 @@ pub async fn cancel(State(app): State<App>, Id(id): Id) -> ApiResult<Json<Job>> 
         ));
     }
     Ok(Json(job))
-}
-
-/// Wakes the waiting requests whenever a job ends, on any replica.
-pub async fn listen(app: App) {
-    let relay = async {
-        loop {
-            let lost: sqlx::Result<()> = async {
-                let mut listener = PgListener::connect_with(&app.pool).await?;
-                listener.listen(jobs::ENDED_CHANNEL).await?;
-                loop {
-                    listener.recv().await?;
-                    app.job_ended.notify_waiters();
-                }
-            }
-            .await;
-            tracing::debug!(?lost, "not listening for ended jobs");
-            sleep(LOOK_EVERY).await;
-        }
-    };
-    app.stopping.run_until_cancelled(relay).await;
 }

@@ -62,6 +62,6 @@ pub async fn revoke(
     if !keys::revoke(&app.pool, id, Some(caller.key_id)).await? {
         return Err(ApiError::not_found("There is no such key. GET /v1/keys lists them."));
     }
-    app.directory.refresh().await?;
+    app.directory.catch_up().await;
     Ok(StatusCode::NO_CONTENT)
 }

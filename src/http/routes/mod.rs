@@ -5,10 +5,11 @@ mod audit;
 mod batch;
 mod datasets;
 mod derive;
+mod erasure;
 mod evaluate;
 mod fits;
-mod health;
-pub mod jobs;
+pub mod health;
+mod jobs;
 mod keys;
 mod metrics;
 mod models;
@@ -29,7 +30,7 @@ pub fn all() -> OpenApiRouter<App> {
         .routes(routes!(health::live))
         .routes(routes!(health::ready))
         .routes(routes!(datasets::upload, datasets::list))
-        .routes(routes!(datasets::get, datasets::delete))
+        .routes(routes!(datasets::get, erasure::delete_dataset))
         .routes(routes!(datasets::download))
         .routes(routes!(rows::first))
         .routes(routes!(derive::create))
@@ -52,7 +53,7 @@ pub fn all() -> OpenApiRouter<App> {
         .routes(routes!(aliases::get, aliases::put, aliases::delete))
         .routes(routes!(keys::create, keys::list))
         .routes(routes!(keys::revoke))
-        .routes(routes!(audit::list))
+        .routes(routes!(audit::list, erasure::erase_reference))
         .routes(routes!(audit::get))
         .routes(routes!(audit::list_events))
         .routes(routes!(metrics::get))

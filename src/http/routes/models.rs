@@ -1,7 +1,7 @@
 //! Listing, reading and deleting models.
 
 use axum::extract::{Path, State};
-use axum::http::StatusCode;
+use axum::http::{StatusCode, Uri};
 use axum::{Extension, Json};
 use chrono::{DateTime, Utc};
 use serde::Serialize;
@@ -14,12 +14,13 @@ use crate::evaluate::evaluation::Verdict;
 use crate::http::App;
 use crate::http::directory::unknown_model;
 use crate::http::error::{ApiError, ApiResult};
-use crate::http::extract::Query;
+use crate::http::extract::split_query;
 use crate::http::page::{Page, PageQuery};
 use crate::invalid::listed;
 use crate::store::events::{self, Action};
 use crate::store::keys::{Caller, Role};
 use crate::store::models::{self, ModelRecord};
+use crate::store::pool::Connection;
 use crate::trial::covariate::Covariate;
 
 #[derive(serde::Deserialize, IntoParams)]
@@ -68,15 +69,20 @@ impl ToSchema for ModelView {
     }
 }
 
+#[derive(serde::Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct ModelFilter {
+    /// Only the models that were fitted or tuned on this dataset, or on one derived from it.
+    dataset_id: Option<Uuid>,
+}
+
 /// List models
-#[utoipa::path(get, path = "/v1/models", tag = "models", params(PageQuery),
+#[utoipa::path(get, path = "/v1/models", tag = "models", params(PageQuery, ModelFilter),
     responses((status = 200, description = "A page of models", body = Page<ModelRecord>)))]
-pub async fn list(
-    State(app): State<App>,
-    Query(query): Query<PageQuery>,
-) -> ApiResult<Json<Page<ModelRecord>>> {
+pub async fn list(State(app): State<App>, uri: Uri) -> ApiResult<Json<Page<ModelRecord>>> {
+    let (filter, query): (ModelFilter, PageQuery) = split_query(&uri, &["dataset_id"])?;
     let window = query.window()?;
-    Ok(Json(Page::new(models::list(&app.pool, window).await?, window, |model| model.id)))
+    Ok(Json(Page::new(models::list(&app.pool, filter.dataset_id, window).await?, window, |model| model.id)))
 }
 
 /// Get a model
@@ -120,21 +126,33 @@ pub async fn delete(
 ) -> ApiResult<StatusCode> {
     let id = app.directory.model_id(&path.id).await?;
     let mut transaction = app.pool.begin().await?;
-    match models::delete(&mut transaction, id).await {
-        Ok(true) => {
-            events::record(&mut transaction, Some(caller.key_id), Action::ModelDeleted, id, None).await?
-        }
-        Ok(false) => return Err(unknown_model()),
-        Err(sqlx::Error::Database(error)) if error.is_foreign_key_violation() => {
-            let detail = format!(
-                "The model is behind an alias: [{}]. Move or delete that first.",
-                listed(app.directory.aliases_of(id))
-            );
-            return Err(ApiError::conflict("model_in_use", detail));
-        }
-        Err(error) => return Err(error.into()),
+    if !delete_model(&app, &mut transaction, caller, id).await? {
+        return Err(unknown_model());
     }
     transaction.commit().await?;
     app.directory.forget(id);
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// False if there is no such model.
+pub async fn delete_model(
+    app: &App,
+    transaction: &mut Connection,
+    caller: Caller,
+    id: Uuid,
+) -> ApiResult<bool> {
+    match models::delete(transaction, id).await {
+        Ok(true) => events::record(transaction, Some(caller.key_id), Action::ModelDeleted, id, None)
+            .await
+            .map(|()| true),
+        Err(sqlx::Error::Database(error)) if error.is_foreign_key_violation() => {
+            let detail = format!(
+                "Model {id} is behind an alias: [{}]. Move or delete that first.",
+                listed(app.directory.aliases_of(id))
+            );
+            return Err(ApiError::conflict("model_in_use", detail));
+        }
+        other => other,
+    }
+    .map_err(ApiError::from)
 }

@@ -1,6 +1,7 @@
 //! A look at a dataset's first rows.
 
 use axum::extract::State;
+use axum::http::Method;
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -12,7 +13,7 @@ use crate::http::error::ApiResult;
 use crate::http::extract::{Id, Query};
 use crate::invalid::Invalid;
 use crate::store::datasets;
-use crate::store::events::{self, Action};
+use crate::store::events::Action;
 use crate::store::keys::Caller;
 
 #[derive(Deserialize, IntoParams)]
@@ -38,6 +39,7 @@ pub async fn first(
     Extension(caller): Extension<Caller>,
     Id(id): Id,
     Query(query): Query<RowsQuery>,
+    method: Method,
 ) -> ApiResult<Json<FirstRows>> {
     let limit = query.limit.unwrap_or(10);
     if !(1..=100).contains(&limit) {
@@ -52,14 +54,7 @@ pub async fn first(
     let count = dataset.description.n_rows.min(limit as usize);
     let table = datasets::head(&app.pool, &dataset, count as i32).await?.ok_or_else(unknown)?;
     let detail = Some(format!("the first {count} rows"));
-    events::record(
-        &mut *app.pool.acquire().await?,
-        Some(caller.key_id),
-        Action::DatasetDownloaded,
-        id,
-        detail,
-    )
-    .await?;
+    app.record_reading(&method, caller, Action::DatasetDownloaded, id, detail).await?;
     let row = |row: usize| {
         table.record(row).0.iter().map(|(name, field)| (name.to_string(), field.to_json())).collect()
     };

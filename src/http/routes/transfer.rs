@@ -1,8 +1,8 @@
 //! Moving a model between installations.
 
 use axum::extract::{Path, Request, State};
-use axum::http::StatusCode;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
+use axum::http::{Method, StatusCode};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use utoipa::ToSchema;
@@ -36,16 +36,10 @@ pub async fn export(
     State(app): State<App>,
     Extension(caller): Extension<Caller>,
     Path(path): Path<ModelPath>,
+    method: Method,
 ) -> ApiResult<impl IntoResponse> {
     let served = app.directory.model(&path.id).await?;
-    events::record(
-        &mut *app.pool.acquire().await?,
-        Some(caller.key_id),
-        Action::ModelExported,
-        served.id,
-        None,
-    )
-    .await?;
+    app.record_reading(&method, caller, Action::ModelExported, served.id, None).await?;
     let attachment = format!("attachment; filename=\"owlrx-model-{}.json\"", served.id);
     let document = blocking(move || served.model.export().map_err(ApiError::internal)).await?;
     Ok(([(CONTENT_TYPE, "application/json".into()), (CONTENT_DISPOSITION, attachment)], document))
@@ -62,7 +56,7 @@ pub async fn import(
     request: Request,
 ) -> ApiResult<(StatusCode, Json<ModelRecord>)> {
     let permit = app.gates.upload()?;
-    let (document, _) = extract::file(request, app.settings.limits().bytes).await?;
+    let (document, _) = extract::file(request, app.settings.limits().bytes, |_| Ok(())).await?;
     let (new, _permit) = blocking(move || Ok((NewModel::new(&Model::import(&document)?)?, permit))).await?;
     let (id, mut transaction) = (Uuid::now_v7(), app.pool.begin().await?);
     models::insert(&mut transaction, id, None, &new).await?;

@@ -1,7 +1,7 @@
 //! Finding the system's Postgres programs, and a user who may run them.
 
-use std::fs;
-use std::os::unix::fs::{PermissionsExt, chown};
+use std::fs::{self, DirBuilder};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -44,7 +44,7 @@ impl Install {
         let Some((_, folder)) = usable.max() else {
             let wanted = wanted.unwrap_or_default();
             bail!(
-                "the data directory was written by Postgres {wanted}, which is not installed. Install that version, or convert the directory with pg_upgrade."
+                "the data directory was written by Postgres {wanted}, which is not installed. Install that version and run `owlrx backup`. Then `owlrx restore` into a new --data-dir moves the data to the newest."
             );
         };
         let user = if geteuid().is_root() {
@@ -79,6 +79,22 @@ impl Install {
         let Some(user) = &self.user else { return Ok(()) };
         chown(folder, Some(user.uid.as_raw()), Some(user.gid.as_raw()))
             .with_context(|| format!("cannot give {} to {}", folder.display(), user.name))
+    }
+
+    /// Makes a folder that only the Postgres user can enter, or checks that the one that is there is such.
+    pub fn claim_folder(&self, folder: &Path) -> Result<()> {
+        if DirBuilder::new().mode(0o700).create(folder).is_ok() {
+            return self.hand_over(folder);
+        }
+        let found =
+            fs::symlink_metadata(folder).with_context(|| format!("cannot create {}", folder.display()))?;
+        let owner = self.user.as_ref().map_or(geteuid(), |user| user.uid);
+        ensure!(
+            found.is_dir() && found.uid() == owner.as_raw() && found.mode() & 0o077 == 0,
+            "{} is not a private folder of the user who runs Postgres; remove it",
+            folder.display()
+        );
+        Ok(())
     }
 
     /// Lets the Postgres user pass through the data directory. Its parents are not ours to open.

@@ -5,7 +5,7 @@
 mod install;
 
 use std::fs::{self, DirBuilder, File};
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::Child;
@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, geteuid};
+use sha2::{Digest, Sha256};
 use sqlx::postgres::PgConnectOptions;
 
 use install::Install;
@@ -23,8 +24,19 @@ const POLL: Duration = Duration::from_millis(10);
 /// A socket's whole path must fit in about 100 bytes.
 const LONGEST_SOCKET_FOLDER: usize = 80;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// It makes the database if there is none, and refuses one that another owlrx is using.
+    Own,
+    /// It needs the database to exist, and shares it with an owlrx that is using it.
+    Visit,
+    /// It makes the database or shares it.
+    Fill,
+}
+
 /// Stops the server when dropped, unless another owlrx owns it.
 pub struct PrivatePostgres {
+    data_dir: PathBuf,
     cluster: PathBuf,
     socket_folder: PathBuf,
     /// The lock on the data directory, held by the owner.
@@ -64,9 +76,13 @@ impl Running {
 }
 
 impl PrivatePostgres {
-    /// Starts the server, or takes over one that a killed owlrx left. If another owlrx is using the
-    /// directory, `share` says whether to use its server or to refuse. This blocks.
-    pub fn start(data_dir: &Path, share: bool) -> Result<Self> {
+    /// Starts the server, or takes over one that a killed owlrx left. This blocks.
+    pub fn start(data_dir: &Path, purpose: Purpose) -> Result<Self> {
+        ensure!(
+            purpose != Purpose::Visit || data_dir.join("postgres/PG_VERSION").exists(),
+            "there is no owlrx database in {}; check --data-dir or DATABASE_URL, or run `owlrx serve` once to make one",
+            data_dir.display()
+        );
         fs::create_dir_all(data_dir)
             .with_context(|| format!("cannot create {}; choose another --data-dir", data_dir.display()))?;
         let data_dir = data_dir.canonicalize()?;
@@ -74,17 +90,38 @@ impl PrivatePostgres {
         let lock = File::create(data_dir.join("owlrx.lock"))
             .with_context(|| format!("cannot write to {}; choose another --data-dir", data_dir.display()))?;
         let lock = lock.try_lock().is_ok().then_some(lock);
-        let mut server = match Running::find(&cluster) {
-            Some(running) if lock.is_some() || share => {
-                Self { cluster, socket_folder: running.socket_folder, lock, child: None }
+        let mut server =
+            Self { socket_folder: socket_folder(&cluster), data_dir, cluster, lock, child: None };
+        match Running::find(&server.cluster) {
+            Some(running) if server.lock.is_some() || purpose != Purpose::Own => {
+                server.socket_folder = running.socket_folder
             }
-            _ if lock.is_none() => {
-                bail!("another owlrx is using {}; stop it, or choose another --data-dir", data_dir.display())
-            }
-            _ => Self::launch(&data_dir, cluster, lock)?,
-        };
-        server.wait_until_ready(&data_dir)?;
+            _ if server.lock.is_none() => bail!(
+                "another owlrx is using {}; stop it, or choose another --data-dir",
+                server.data_dir.display()
+            ),
+            _ => server.launch()?,
+        }
+        server.wait_until_ready()?;
         Ok(server)
+    }
+
+    /// Starts the server again if it has died and is this process's to run. This blocks.
+    pub fn revive(&mut self) -> Result<()> {
+        if self.lock.is_none() || !self.has_died() {
+            return Ok(());
+        }
+        tracing::error!(log = %self.log().display(), "the private Postgres has stopped; starting it again");
+        self.launch()?;
+        self.wait_until_ready()
+    }
+
+    fn has_died(&mut self) -> bool {
+        if self.child.is_some() { self.has_exited() } else { Running::find(&self.cluster).is_none() }
+    }
+
+    fn log(&self) -> PathBuf {
+        self.data_dir.join("postgres.log")
     }
 
     pub fn options(&self) -> PgConnectOptions {
@@ -92,45 +129,37 @@ impl PrivatePostgres {
         options.socket(&self.socket_folder).port(5432).username("owlrx").database("postgres")
     }
 
-    fn launch(data_dir: &Path, cluster: PathBuf, lock: Option<File>) -> Result<Self> {
-        let version = fs::read_to_string(cluster.join("PG_VERSION")).ok();
+    fn launch(&mut self) -> Result<()> {
+        let version = fs::read_to_string(self.cluster.join("PG_VERSION")).ok();
+        // A cluster that vanished while it ran must not be replaced by an empty one.
+        ensure!(version.is_some() || self.child.is_none(), "{} has gone", self.cluster.display());
         let install = Install::find(version.as_deref().map(str::trim))?;
-        install.grant_passage(data_dir)?;
+        install.grant_passage(&self.data_dir)?;
         if version.is_none() {
-            initialize(&install, &cluster)?;
+            initialize(&install, &self.cluster)?;
         }
-        let is_plain = |path: &str| {
-            path.len() <= LONGEST_SOCKET_FOLDER
-                && path.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-".contains(&byte))
-        };
-        let socket_folder = if cluster.to_str().is_some_and(is_plain) {
-            cluster.clone()
-        } else {
-            let folder = PathBuf::from(format!("/tmp/owlrx-socket-{:016x}", rand::random::<u64>()));
-            DirBuilder::new().mode(0o700).create(&folder)?;
-            install.hand_over(&folder)?;
-            folder
-        };
-        let log = File::create(data_dir.join("postgres.log"))?;
-        log.set_permissions(fs::Permissions::from_mode(0o600))?;
+        if self.socket_folder != self.cluster {
+            install.claim_folder(&self.socket_folder)?;
+        }
+        let log = File::options().create(true).append(true).mode(0o600).open(self.log())?;
         let mut command = install.command("postgres");
-        command.arg("-D").arg(&cluster).arg("-k").arg(&socket_folder).args([
-            "-p",
-            "5432",
-            "-c",
-            "listen_addresses=",
-        ]);
-        let child = command.stdout(log.try_clone()?).stderr(log).spawn().context("cannot start postgres")?;
-        Ok(Self { cluster, socket_folder, lock, child: Some(child) })
+        command.arg("-D").arg(&self.cluster).arg("-k").arg(&self.socket_folder);
+        // An error's details can quote a patient's row.
+        command.args(["-p", "5432", "-c", "listen_addresses=", "-c", "log_error_verbosity=terse"]);
+        self.child =
+            Some(command.stdout(log.try_clone()?).stderr(log).spawn().context("cannot start postgres")?);
+        Ok(())
     }
 
-    fn wait_until_ready(&mut self, data_dir: &Path) -> Result<()> {
+    fn wait_until_ready(&mut self) -> Result<()> {
         let deadline = Instant::now() + PATIENCE;
         while !Running::find(&self.cluster).is_some_and(|running| running.ready) {
             if self.has_exited() || Instant::now() > deadline {
+                let log = fs::read_to_string(self.log()).unwrap_or_default();
+                let lines: Vec<&str> = log.lines().collect();
                 bail!(
                     "the private Postgres did not start:\n{}",
-                    fs::read_to_string(data_dir.join("postgres.log")).unwrap_or_default()
+                    lines[lines.len().saturating_sub(8)..].join("\n")
                 );
             }
             std::thread::sleep(POLL);
@@ -144,6 +173,17 @@ impl PrivatePostgres {
             None => !self.cluster.join("postmaster.pid").exists(),
         }
     }
+}
+
+/// The cluster itself if its path suits a socket. Otherwise a folder in /tmp, which is the same at every start.
+fn socket_folder(cluster: &Path) -> PathBuf {
+    let path = cluster.as_os_str().as_encoded_bytes();
+    if path.len() <= LONGEST_SOCKET_FOLDER
+        && path.iter().all(|byte| byte.is_ascii_alphanumeric() || b"/._-".contains(byte))
+    {
+        return cluster.into();
+    }
+    format!("/tmp/owlrx-socket-{}", hex::encode(&Sha256::digest(path)[..8])).into()
 }
 
 /// Builds the cluster beside its place and then moves it there, so that an interruption leaves no half.

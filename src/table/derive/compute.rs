@@ -29,7 +29,8 @@ pub fn apply(mut table: Table, spec: &Compute, limits: Limits) -> Result<Outcome
         let result = |(first, second): (&f64, &f64)| {
             let value = if is_division { first / second } else { first - second };
             undefined += usize::from(!value.is_finite() && !first.is_nan() && !second.is_nan());
-            if value.is_finite() { value } else { f64::NAN }
+            let size = if is_division { value.abs() } else { first.abs().max(second.abs()) };
+            if value.is_finite() { rounded(value, size) } else { f64::NAN }
         };
         Ok(Column::numbers("", first.iter().zip(second.iter()).map(result).collect()))
     })?;
@@ -51,5 +52,16 @@ fn values<'a>(
             let column = &table.columns[find_column(name, "", &table.names())?];
             Ok((quantities(column, day_first)?, is_dates(column)))
         }
+    }
+}
+
+/// To 15 digits of `size`, so that 8.2 − 7.7 is 0.5 and meets a threshold of 0.5.
+fn rounded(value: f64, size: f64) -> f64 {
+    match 14.0 - size.log10().floor() {
+        // Higher powers of ten are not exact.
+        decimals @ 0.0..=22.0 => {
+            (value * 10_f64.powi(decimals as i32)).round() / 10_f64.powi(decimals as i32)
+        }
+        _ => value,
     }
 }

@@ -7,8 +7,8 @@ use serde_json::{Map, Value};
 use super::moments::{days, is_dates, quantities};
 use super::step::Conditions;
 use crate::invalid::{Invalid, quoted};
-use crate::table::column::Values;
-use crate::table::names::{is_missing, plain_number, suggestion, trimmed};
+use crate::table::column::{Labels, Values};
+use crate::table::names::{find_label, is_missing, plain_number, suggestion, trimmed};
 use crate::table::{Column, Table, find_column};
 
 pub(super) fn apply(table: Table, conditions: &Conditions) -> Result<Table, Invalid> {
@@ -65,6 +65,7 @@ pub(super) fn places(column: &Column, labels: &[&str]) -> Result<Vec<Option<u32>
         .map(|(place, _)| place);
     let of_row: Vec<Option<u32>> = match &column.values {
         Values::Text(own) | Values::Dates(own) => {
+            check_one_kind(column, own, labels)?;
             let mut of_level = vec![None; own.levels.len()];
             for (place, label) in (0..).zip(labels) {
                 if let Some(level) = own.find(label) {
@@ -105,6 +106,26 @@ pub(super) fn places(column: &Column, labels: &[&str]) -> Result<Vec<Option<u32>
             );
             Err(Invalid::new("unknown_level", message))
         }
+    }
+}
+
+/// Where labels are themselves numbers, one list must not be read partly as labels and partly as codes.
+fn check_one_kind(column: &Column, own: &Labels, labels: &[&str]) -> Result<(), Invalid> {
+    let is_code = |label: &&str| find_label(label, &own.levels).is_none() && own.find(label).is_some();
+    let is_both = |label: &&&str| {
+        find_label(label, &own.levels).is_some()
+            && own.coded.get(**label).is_some_and(|other| other != **label)
+    };
+    match labels.iter().find(is_both) {
+        Some(label) if labels.iter().any(is_code) => {
+            let message = format!(
+                "In {}, {} is both a label and another's code. Give only labels.",
+                quoted(&column.name),
+                quoted(label)
+            );
+            Err(Invalid::new("invalid_request", message))
+        }
+        _ => Ok(()),
     }
 }
 

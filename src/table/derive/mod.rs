@@ -74,7 +74,7 @@ fn apply(
             };
             join::apply(table, others.get(&spec.dataset_id).ok_or_else(unknown)?, &spec.on, limits)
         }
-        Step::Widen(spec) => widen::apply(table, spec, limits).map(Outcome::from),
+        Step::Widen(spec) => widen::apply(table, spec, limits),
         Step::Pick(spec) => pick::apply(table, spec).map(Outcome::from),
         Step::Recode(spec) => recode::apply(table, spec, limits).map(Outcome::from),
         Step::Compute(spec) => compute::apply(table, spec, limits),

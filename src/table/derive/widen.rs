@@ -3,20 +3,21 @@
 use std::collections::HashSet;
 
 use super::keys::Grouped;
-use super::outcome::check_size;
+use super::outcome::{Outcome, check_size};
 use super::step::Widen;
 use crate::invalid::{Invalid, quoted};
 use crate::table::column::MISSING;
 use crate::table::names::label_order;
 use crate::table::options::Limits;
 use crate::table::{Column, Table, find_column};
+use crate::warning::{Code, Warning};
 
 struct Visit {
     label: String,
     rows: Vec<u32>,
 }
 
-pub fn apply(mut table: Table, spec: &Widen, limits: Limits) -> Result<Table, Invalid> {
+pub fn apply(mut table: Table, spec: &Widen, limits: Limits) -> Result<Outcome, Invalid> {
     let patient = find_column(&spec.patient, "", &table.names())?;
     let by = find_column(&spec.by, "", &table.names())?;
     if patient == by {
@@ -41,11 +42,16 @@ pub fn apply(mut table: Table, spec: &Widen, limits: Limits) -> Result<Table, In
     let width = spreads.iter().map(|own| own.as_ref().map_or(1, Vec::len)).sum();
     check_size(patients.first_rows.len(), width, limits)?;
 
-    let mut columns = Vec::with_capacity(width);
+    let (mut columns, mut warnings) = (Vec::with_capacity(width), Vec::new());
     for (column, spread) in table.columns.into_iter().zip(spreads) {
         let at = |rows: &[u32]| only_rows(&column, &patients, rows).map(|rows| column.take(&rows));
         match spread {
-            None => columns.extend(at(&everything)),
+            None => {
+                if let Ok(own) = at(&everything) {
+                    warnings.extend(mixed_visits(&column, &own, &patients, &visits));
+                    columns.push(own);
+                }
+            }
             Some(visits) => {
                 for visit in visits {
                     let own = at(&visit.rows).map_err(|rows| two_values(&column, &ids, visit, rows))?;
@@ -56,7 +62,25 @@ pub fn apply(mut table: Table, spec: &Widen, limits: Limits) -> Result<Table, In
         }
     }
     check_names(&columns)?;
-    Ok(Table { columns })
+    Ok(Outcome { warnings, ..Table { columns }.into() })
+}
+
+/// If some patients have a value at a visit where others have a blank, and theirs is taken from elsewhere.
+fn mixed_visits(long: &Column, wide: &Column, patients: &Grouped, visits: &[Visit]) -> Option<Warning> {
+    let is_mixed = |visit: &&Visit| {
+        let Ok(own) = only_rows(long, patients, &visit.rows) else { return false };
+        let is_borrowed = |&row: &u32| {
+            let patient = patients.of_row[row as usize] as usize;
+            own[patient] == MISSING && wide.key(patient).is_some()
+        };
+        own.iter().any(|row| *row != MISSING) && visit.rows.iter().any(is_borrowed)
+    };
+    let message = format!(
+        "{} never changes within a patient, so it stays one column. But only some patients have it at {}, and the others' value is from another visit. If that matters, filter to one visit instead.",
+        quoted(&long.name),
+        quoted(&visits.iter().find(is_mixed)?.label)
+    );
+    Some(Warning::field(Code::VisitsMixed, &long.name, message))
 }
 
 fn visits(by: &Column, limits: Limits) -> Result<Vec<Visit>, Invalid> {

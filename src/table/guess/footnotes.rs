@@ -49,15 +49,18 @@ impl<'a, Rows> Footnotes<'a, Rows> {
     fn is_note(&self, row: &Row<'_>) -> bool {
         let Some(text) = first_text(row) else { return false };
         let has_numbers = (0..row.cells.len()).any(|column| row.is_number(column) == Some(true));
-        if self.fullest < 3 || has_numbers || row.filled() >= self.fullest {
+        let is_captioned = is_marked(text) && text.contains(": ");
+        if self.fullest < 3 || has_numbers || (row.filled() >= self.fullest && !is_captioned) {
             return false;
         }
-        let stands_apart = !self.held.is_empty() || row.line > self.last_line + 1;
-        let is_wide = row.merges.iter().any(|merge| merge.columns.len() > 2);
         let words = text.split(' ').count();
-        is_marked(text)
-            || (row.filled() == 1 && (words >= 4 || is_wide))
-            || (stands_apart && words >= 2 && (row.filled() == 1 || words >= 4))
+        let is_wide = row.merges.iter().any(|merge| merge.columns.len() > 2);
+        let stands_apart = row.line > self.last_line + 1;
+        if row.filled() == 1 {
+            is_marked(text) || is_wide || !self.held.is_empty() || words >= if stands_apart { 2 } else { 3 }
+        } else {
+            is_marked(text) || (stands_apart && words >= 4)
+        }
     }
 
     /// Once the rows have ended.

@@ -100,13 +100,19 @@ pub fn read<'a>(
         );
         reader.warnings.push(Warning::field(Code::RowsSkipped, "skip_rows", message));
     }
-    let is_second_row = body.len() > 2
-        && reader.options.units_row.is_none()
-        && matches!(body[0].count(&numeric), [texts, 0] if texts > 0);
+    let is_words = body.len() > 2
+        && matches!(body[0].count(&numeric), [texts, 0] if texts > 0)
+        && !shares_labels(&body, &numeric);
+    // Weeks under "SBP" are numbers, but such a row is empty under the other names.
+    let is_numbered =
+        body.len() > 2 && body[0].cells[0].is_empty() && two_rows::is_all_grouped(&header, &body[0]);
+    let is_second_row = reader.options.units_row.is_none() && (is_words || is_numbered);
     if is_second_row && two_rows::join_below(&mut header, &body[0]) {
         reader.warnings.push(two_rows::warning(header.line, body.remove(0).line));
     }
-    let is_units = body.len() > 2 && matches!(body[0].count(&numeric), [texts, 0] if texts >= 2);
+    let is_units = body.len() > 2
+        && matches!(body[0].count(&numeric), [texts, 0] if texts >= 2)
+        && !shares_labels(&body, &numeric);
     reader.detected.units_row = !body.is_empty() && reader.options.units_row.unwrap_or(is_units);
     if reader.detected.units_row {
         let message = format!(
@@ -117,8 +123,12 @@ pub fn read<'a>(
     }
     let mut shape = Shape::new(reader, header, &body, widths);
     if let Some(above) = sample.pop().or(last_skipped) {
+        let before = shape.names.clone();
         merged::qualify(&mut shape.names, &above.cells, &above.merges);
-        if above.line == reader.detected.skip_rows && two_rows::join_above(&mut shape.names, &above) {
+        if above.line == reader.detected.skip_rows {
+            two_rows::join_above(&mut shape.names, &above);
+        }
+        if shape.names != before {
             reader.warnings.push(two_rows::warning(above.line, above.line + 1));
         }
     }
@@ -139,6 +149,15 @@ pub fn read<'a>(
     drop_totals(reader, &mut cells);
     drop_row_names(reader, &mut cells, shape.lacks_first_name)?;
     Ok(cells)
+}
+
+/// Whether the first row has a label, such as an arm, that later rows have too. Then it is a patient.
+fn shares_labels(body: &[Row<'_>], numeric: &[usize]) -> bool {
+    let is_shared =
+        |column: usize| body[1..].iter().any(|row| row.cells.get(column) == body[0].cells.get(column));
+    (0..body[0].cells.len()).any(|column| {
+        !numeric.contains(&column) && body[0].is_number(column) == Some(false) && is_shared(column)
+    })
 }
 
 /// The rows that are not empty, each with the number of empty rows before it. A blank line of text

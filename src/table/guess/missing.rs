@@ -11,6 +11,7 @@ pub struct Missing<'a> {
     texts: Vec<&'a str>,
     pub numbers: Vec<f64>,
     except: Vec<&'a str>,
+    knows_usual: bool,
     /// Labels of this column that are never missing.
     labels: &'a [&'a str],
 }
@@ -21,9 +22,15 @@ impl<'a> Missing<'a> {
         Self {
             numbers: texts.iter().filter_map(|text| plain_number(text)).collect(),
             texts,
+            knows_usual: true,
             except: items(options.not_missing.as_deref()),
             labels,
         }
+    }
+
+    /// In a column of labelled codes, "NA" is a label like any other, unless `?missing=` names it.
+    pub fn only_listed(self) -> Self {
+        Self { knows_usual: false, ..self }
     }
 
     pub fn holds(&self, cell: &Cell<'_>) -> bool {
@@ -35,7 +42,7 @@ impl<'a> Missing<'a> {
     }
 
     fn is_usual(&self, text: &str) -> bool {
-        is_missing(text) && !self.except.contains(&text)
+        is_missing(text) && !self.except.contains(&text) && (self.knows_usual || text.is_empty())
     }
 
     /// `?missing=` holds for every column, though one column's code can be another's real value.

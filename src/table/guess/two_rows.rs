@@ -29,7 +29,7 @@ fn counts<S: AsRef<str>>(texts: &[S]) -> HashMap<String, usize> {
 }
 
 /// The lower row was taken for the header. Its repeated and empty names are completed, if that tells them apart.
-pub fn join_above(names: &mut [String], above: &Row<'_>) -> bool {
+pub fn join_above(names: &mut [String], above: &Row<'_>) {
     let upper = texts(above, names.len());
     let (groups, repeats) = (groups(&upper), counts(names));
     let complete = |(column, name): (usize, &String)| match name.as_str() {
@@ -41,12 +41,21 @@ pub fn join_above(names: &mut [String], above: &Row<'_>) -> bool {
         name => name.into(),
     };
     let joined: Vec<String> = names.iter().enumerate().map(complete).collect();
-    let is_better =
-        joined != names && counts(&joined).iter().all(|(name, count)| name.is_empty() || *count == 1);
-    if is_better {
+    if counts(&joined).iter().all(|(name, count)| name.is_empty() || *count == 1) {
         names.clone_from_slice(&joined);
     }
-    is_better
+}
+
+/// Whether every cell of the lower row stands under a name that spans several columns.
+pub fn is_all_grouped(header: &Row<'_>, below: &Row<'_>) -> bool {
+    let upper = texts(header, header.cells.len().max(below.cells.len()));
+    let groups = groups(&upper);
+    let sizes = counts(&groups);
+    below
+        .cells
+        .iter()
+        .zip(&groups)
+        .all(|(cell, group)| cell.is_empty() || (!group.is_empty() && sizes[*group] > 1))
 }
 
 /// The upper row was taken for the header. Each of its names that stands over several lower ones gets those.

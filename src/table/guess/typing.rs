@@ -57,6 +57,8 @@ pub fn table(reader: &mut Reader<'_>, cells: Cells) -> Result<Table, Invalid> {
         let missing = Missing::new(reader.options, kept.get(&index).copied().unwrap_or_default());
         let keeps_values = as_numbers.contains(&index) || reader.is_reference(&raw.name);
         let labelled = if keeps_values { None } else { Labelled::new(&raw, &missing, reader.limits)? };
+        let is_labelled = labelled.as_ref().is_some_and(|labelled| labelled.is_complete);
+        let missing = if is_labelled { missing.only_listed() } else { missing };
         let original = &raw;
         let raw = labelled.as_ref().map_or(original, |labelled| &labelled.raw);
         let mut typing = Typing {
@@ -69,10 +71,7 @@ pub fn table(reader: &mut Reader<'_>, cells: Cells) -> Result<Table, Invalid> {
         };
         let mut values = if reader.is_reference(&raw.name) {
             Values::Text(reference::read(raw, reader.detected.format)?)
-        } else if as_text.contains(&index)
-            || kept.contains_key(&index)
-            || labelled.as_ref().is_some_and(|labelled| labelled.is_complete)
-        {
+        } else if as_text.contains(&index) || kept.contains_key(&index) || is_labelled {
             Values::Text(typing.labels())
         } else {
             let decimal = asked.map_or_else(|| evidence.decide(raw, file, delimiter), Ok);

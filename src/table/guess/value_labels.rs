@@ -6,6 +6,7 @@ use super::missing::Missing;
 use crate::invalid::{Invalid, quoted};
 use crate::table::cells::{Cell, EMPTY, RawColumn};
 use crate::table::column::Labels;
+use crate::table::number::is_number;
 use crate::table::options::Limits;
 use crate::warning::{Code, Warning};
 
@@ -37,7 +38,7 @@ impl Labelled {
         if coded.is_empty() {
             return Ok(None);
         }
-        keep_apart(&mut coded);
+        keep_apart(&mut coded, is_complete);
         let raw = raw.mapped(
             |cell| match coded.get(cell.clone().into_text().as_ref()) {
                 Some(label) => Cell::Text(label.clone().into()),
@@ -67,11 +68,14 @@ impl Labelled {
     }
 }
 
-/// Two arms that share a label must not become one.
-fn keep_apart(coded: &mut BTreeMap<String, String>) {
+/// Two arms that share a label must not become one, nor a label pass for one of the unlabelled numbers.
+fn keep_apart(coded: &mut BTreeMap<String, String>, is_complete: bool) {
     let mut counts = HashMap::<String, usize>::new();
     coded.values().for_each(|label| *counts.entry(label.clone()).or_default() += 1);
-    for (value, label) in coded.iter_mut().filter(|(_, label)| counts[*label] > 1) {
+    for (value, label) in coded
+        .iter_mut()
+        .filter(|(value, label)| counts[*label] > 1 || (!is_complete && value != label && is_number(label)))
+    {
         *label = format!("{label} ({value})");
     }
 }

@@ -1,6 +1,6 @@
 //! Noticing on upload that a table has several rows for each patient, and the steps that mend it.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use serde_json::{Map, json};
 
@@ -9,8 +9,10 @@ use super::evidence::codes_of;
 use crate::invalid::quoted;
 use crate::table::column::MISSING;
 use crate::table::derive::step::{Conditions, Pick, Step, Widen};
+use crate::table::names::is_yes;
 use crate::table::{Column, Table};
 use crate::trial::checks::screening::words;
+use crate::trial::numbers::readable_numbers;
 use crate::warning::{Code, Warning};
 
 const FEWEST_PATIENTS: usize = 5;
@@ -52,7 +54,12 @@ pub fn long_layout(table: &Table) -> Option<(Warning, Vec<Step>)> {
     if hinted(Hint::Cluster).any(|site| tells_apart(&patients, site, |_| true)) {
         return None;
     }
-    let steps = last_interval(table, ids).or_else(|| by_visit(table, ids, &patients)).unwrap_or_default();
+    let steps = if is_intervals(table) {
+        last_interval(table, ids, &patients)
+    } else {
+        by_visit(table, ids, &patients)
+    }
+    .unwrap_or_default();
     let way_out = match steps.last() {
         Some(Step::Pick(_)) => "To keep each one's last row, derive a dataset with suggested_steps.",
         Some(_) => "To put each one's visits side by side, derive a dataset with suggested_steps.",
@@ -65,9 +72,30 @@ pub fn long_layout(table: &Table) -> Option<(Warning, Vec<Step>)> {
     Some((Warning::field(Code::LongTable, &ids.name, message), steps))
 }
 
-fn last_interval(table: &Table, ids: &Column) -> Option<Vec<Step>> {
-    table.columns.iter().find(|column| column.is_numeric() && hint(&column.name) == Hint::Start)?;
-    let stop = named(table, "stop tstop end").find(|column| column.is_numeric())?;
+fn stop(table: &Table) -> Option<&Column> {
+    named(table, "stop tstop end").find(|column| column.is_numeric())
+}
+
+fn is_intervals(table: &Table) -> bool {
+    stop(table).is_some()
+        && table.columns.iter().any(|column| column.is_numeric() && hint(&column.name) == Hint::Start)
+}
+
+/// Only if no event is in an earlier row, where picking the last would lose it.
+fn last_interval(table: &Table, ids: &Column, patients: &[u32]) -> Option<Vec<Step>> {
+    let stop = stop(table)?;
+    let (times, mut ends) = (readable_numbers(stop), HashMap::new());
+    for (patient, time) in patients.iter().zip(&times) {
+        ends.entry(patient).and_modify(|end: &mut f64| *end = end.max(*time)).or_insert(*time);
+    }
+    let status = named(table, "event status death died dead outcome").next()?;
+    let earlier: HashSet<_> = (0..times.len())
+        .filter(|&row| times[row] < ends[&patients[row]])
+        .map(|row| status.text(row))
+        .collect();
+    if earlier.len() > 1 || earlier.iter().flatten().any(|label| is_yes(label)) {
+        return None;
+    }
     Some(vec![Step::Pick(Pick {
         patient: ids.name.clone(),
         first: None,

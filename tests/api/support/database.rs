@@ -31,7 +31,7 @@ impl TestApp {
         )
     }
 
-    fn psql(&self, url: &str, statements: &str) -> String {
+    pub fn psql(&self, url: &str, statements: &str) -> String {
         let mut command = self.postgres_program("psql");
         let mut psql = command
             .args(["-XqAt", "-v", "ON_ERROR_STOP=1", url])
@@ -72,17 +72,32 @@ impl TestApp {
         command
     }
 
-    /// Stops Postgres without a checkpoint, as a crash would, and starts it again with no workers.
-    pub fn crash_postgres(&mut self) {
-        kill(
-            Pid::from_raw(self.cluster_file("postmaster.pid").lines().next().unwrap().parse().unwrap()),
-            Signal::SIGQUIT,
-        )
-        .unwrap();
-        eventually(|| self.cluster_file("postmaster.pid").is_empty());
-        self.process.terminate();
-        (self.process, self.client) = Process::serve(
-            owlrx("serve").env("OWLRX_DATA_DIR", self.data_dir.path()).env("OWLRX_WORKERS", "0"),
+    pub fn postgres_pid(&self) -> Option<Pid> {
+        Some(Pid::from_raw(self.cluster_file("postmaster.pid").lines().next()?.parse().ok()?))
+    }
+
+    /// Ends Postgres without a checkpoint, and waits for owlrx to start it again.
+    pub fn crash_postgres(&self, signal: Signal) {
+        let pid = self.postgres_pid();
+        kill(pid.unwrap(), signal).unwrap();
+        eventually(|| self.postgres_pid() != pid && self.cluster_file("postmaster.pid").contains("ready"));
+    }
+
+    pub fn set_read_only(&self, is_read_only: bool) {
+        self.psql(
+            &self.database_url(),
+            &format!(
+                "ALTER SYSTEM SET default_transaction_read_only = {is_read_only};\nSELECT pg_reload_conf()"
+            ),
         );
+    }
+
+    /// Keeps everyone from a table until the session is ended.
+    pub fn lock(&self, table: &str) -> Process {
+        let script = format!("BEGIN; LOCK TABLE {table}; SELECT pg_sleep(300)");
+        let session =
+            Process::spawn(self.postgres_program("psql").args(["-X", "-c", &script, &self.database_url()]));
+        eventually(|| self.sql("SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'") > 0);
+        session
     }
 }

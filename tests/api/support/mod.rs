@@ -4,12 +4,14 @@ mod client;
 mod database;
 mod faults;
 mod process;
+mod proxy;
 
 use std::ops::Deref;
 use std::time::{Duration, Instant};
 
 pub use client::{Client, Reply};
 pub use process::{Process, owlrx};
+pub use proxy::Proxy;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 

@@ -29,7 +29,9 @@ for name, options in [("plain.sav", {}), ("rows.sav", {"row_compress": True}), (
     pyreadstat.write_sav(
         trial, str(here / name), column_labels=names, variable_value_labels=values, missing_ranges=declared, **options
     )
-pyreadstat.write_sav(trial, str(here / "partly.sav"), variable_value_labels={"age": {999: "unknown"}})
+pyreadstat.write_sav(
+    trial, str(here / "partly.sav"), variable_value_labels={"age": {999: "unknown"}, "arm": {1: "DA", 2: "NA"}}
+)
 
 tagged = trial.astype({"sex": object, "age": object}).replace({"sex": {9: "a"}, "age": {999: "z"}})
 pyreadstat.write_dta(

@@ -7,7 +7,7 @@ mod warnings;
 
 use axum::Extension;
 use axum::extract::{Path, Request, State};
-use axum::http::header::{ACCEPT, CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::header::{ACCEPT, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use rayon::prelude::*;
 use tokio::sync::OwnedSemaphorePermit;
@@ -59,21 +59,24 @@ fn written(
     Ok(bytes)
 }
 
-/// The body, with a place among the uploads if it is large or packed.
+/// The body, with a place among the uploads if it is large or packed. A client gets one only by sending that much.
 async fn receive(
     app: &App,
     request: Request,
-    length: Option<usize>,
+    caller: Caller,
 ) -> ApiResult<(Vec<u8>, Option<OwnedSemaphorePermit>)> {
-    let limit = app.settings.limits().bytes;
-    let (body, permit) = match length.is_none_or(|length| length > SMALL_BODY).then(|| app.gates.upload()) {
-        Some(Err(busy)) if length.is_some() => return Err(busy),
-        // A body of unknown length may still turn out small.
-        Some(Err(busy)) => (extract::file(request, limit.min(SMALL_BODY)).await.map_err(|_| busy)?.0, None),
-        permit => (extract::file(request, limit).await?.0, permit.transpose()?),
+    let mut permit = None;
+    let on_growth = |received: usize| {
+        if received > SMALL_BODY && permit.is_none() {
+            permit = Some(app.gates.batch(caller.role)?);
+        }
+        Ok(())
     };
-    let is_upload = body.len() > SMALL_BODY || is_packed(&body);
-    Ok((body, is_upload.then(|| permit.map_or_else(|| app.gates.upload(), Ok)).transpose()?))
+    let (body, _) = extract::file(request, app.settings.limits().bytes, on_growth).await?;
+    if permit.is_none() && is_packed(&body) {
+        permit = Some(app.gates.batch(caller.role)?);
+    }
+    Ok((body, permit))
 }
 
 /// Recommend treatments for many patients
@@ -99,13 +102,13 @@ pub async fn batch(
     let as_csv = accept
         .find("text/csv")
         .is_some_and(|csv| accept.find("application/json").is_none_or(|json| csv < json));
-    let length = header(CONTENT_LENGTH).parse().ok();
-    let (body, mut permit) = receive(&app, request, length).await?;
+
+    let (body, mut permit) = receive(&app, request, caller).await?;
     let shared = app.clone();
     let (parts, records, warnings, _permit) = blocking(move || {
         let (patients, warnings) = Patients::read(&shared, &served, &body, says_json, &options)?;
         if permit.is_none() && patients.count() > shared.settings.max_batch {
-            permit = Some(shared.gates.upload()?);
+            permit = Some(shared.gates.batch(caller.role)?);
         }
         let covariates = &served.model.summary.covariates;
         let repeated: Vec<Warning> =

@@ -1,0 +1,124 @@
+//! Deleting a dataset, and erasing what was made from it or recorded of a patient.
+
+use axum::extract::State;
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
+use axum::{Extension, Json};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use uuid::Uuid;
+
+use super::datasets::unknown;
+use super::models::delete_model;
+use crate::http::App;
+use crate::http::error::{ApiError, ApiResult};
+use crate::http::extract::{Id, Query, short_text};
+use crate::store::events::{self, Action};
+use crate::store::keys::Caller;
+use crate::store::{datasets, jobs, models, recommendations};
+
+/// Proxies limit the size of headers.
+const MOST_NAMED: usize = 50;
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct EraseQuery {
+    /// Also delete the datasets that were derived from it, and the models of them all.
+    erase: Option<bool>,
+}
+
+/// Delete a dataset
+///
+/// Its models go on serving, and can hold its patients' covariates: `Owlrx-Remaining-Models` names them. `erase`
+/// deletes them too, also once the dataset is gone. It is refused (409) while one is served under a name, and so
+/// is any deletion while an unfinished job needs the dataset.
+#[utoipa::path(delete, path = "/v1/datasets/{id}", tag = "datasets", params(("id" = Uuid, Path), EraseQuery),
+    responses((status = 204, description = "It is deleted",
+        headers(("Owlrx-Remaining-Models" = String, description = "Up to 50 ids, separated by commas; absent if there are none")))))]
+pub async fn delete_dataset(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Id(id): Id,
+    Query(query): Query<EraseQuery>,
+) -> ApiResult<(StatusCode, HeaderMap)> {
+    let is_erasure = query.erase == Some(true);
+    let mut transaction = app.pool.begin().await?;
+    // Deleting first waits for any job that is being added, so that the check below sees it.
+    let mut deleted = Vec::from_iter(datasets::delete(&mut transaction, id).await?.then_some(id));
+    if is_erasure {
+        deleted.extend(datasets::delete_derived(&mut transaction, id).await?);
+    }
+    if let Some(job) = jobs::using(&mut transaction, &deleted).await? {
+        return Err(ApiError::conflict(
+            "dataset_in_use",
+            format!("Job {job} needs this dataset. Wait for it, or cancel it."),
+        ));
+    }
+    let found = models::of_dataset(&mut transaction, id).await?;
+    let (erased, remaining) = if is_erasure { (found, Vec::new()) } else { (Vec::new(), found) };
+    if deleted.is_empty() && erased.is_empty() {
+        return Err(unknown());
+    }
+    for model in &erased {
+        delete_model(&app, &mut transaction, caller, *model).await?;
+    }
+    let named = remaining.iter().take(MOST_NAMED).map(Uuid::to_string).collect::<Vec<_>>().join(",");
+    let detail =
+        (!remaining.is_empty()).then(|| format!("Its models remain, {} in all: {named}", remaining.len()));
+    for dataset in deleted {
+        events::record(
+            &mut transaction,
+            Some(caller.key_id),
+            Action::DatasetDeleted,
+            dataset,
+            detail.clone(),
+        )
+        .await?;
+    }
+    transaction.commit().await?;
+    erased.into_iter().for_each(|model| app.directory.forget(model));
+    let mut headers = HeaderMap::new();
+    if !remaining.is_empty() {
+        headers.insert("owlrx-remaining-models", HeaderValue::from_str(&named).map_err(ApiError::internal)?);
+    }
+    Ok((StatusCode::NO_CONTENT, headers))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct ReferenceQuery {
+    /// Exactly as it was recorded.
+    reference: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Erased {
+    /// The records that had the reference.
+    n_erased: u64,
+}
+
+/// Erase a reference from the trail
+///
+/// Its records stay, without the reference and the covariates.
+#[utoipa::path(delete, path = "/v1/recommendations", tag = "audit", params(ReferenceQuery),
+    responses((status = 200, description = "It is erased", body = Erased)))]
+pub async fn erase_reference(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Query(ReferenceQuery { reference }): Query<ReferenceQuery>,
+) -> ApiResult<Json<Erased>> {
+    short_text("reference", &reference)?;
+    let mut transaction = app.pool.begin().await?;
+    let n_erased = recommendations::erase(&mut transaction, &reference).await?;
+    let detail = Some(format!("{n_erased} records"));
+    events::record(
+        &mut transaction,
+        Some(caller.key_id),
+        Action::RecommendationsErased,
+        "recommendations",
+        detail,
+    )
+    .await?;
+    transaction.commit().await?;
+    Ok(Json(Erased { n_erased }))
+}

@@ -1,0 +1,48 @@
+//! The migrations. sqlx's macros would embed them too, at the price of building sqlx twice.
+
+use anyhow::Result;
+use sqlx::migrate::{Migration, MigrationType, Migrator};
+use sqlx::{PgConnection, SqlStr};
+
+use super::session::Watch;
+
+/// Any number will do, as long as every replica takes the same one. This spells "owlrx".
+pub const MIGRATION_LOCK: i64 = 0x6f_776c_7278;
+
+const MIGRATIONS: &[(&str, &str)] = &[
+    ("datasets jobs models keys", include_str!("../../migrations/0001_datasets_jobs_models_keys.sql")),
+    ("audit aliases idempotency", include_str!("../../migrations/0002_audit_aliases_idempotency.sql")),
+    ("sources", include_str!("../../migrations/0003_sources.sql")),
+    ("searches and setbacks", include_str!("../../migrations/0004_searches_and_setbacks.sql")),
+];
+
+pub const LATEST: i64 = MIGRATIONS.len() as i64;
+
+/// Every table, each after those that it refers to.
+pub const TABLES: &[&str] = &[
+    "keys",
+    "datasets",
+    "dataset_parts",
+    "dataset_columns",
+    "jobs",
+    "models",
+    "aliases",
+    "alias_moves",
+    "recommendations",
+    "events",
+    "idempotency_keys",
+];
+
+/// Replicas that start together take turns. The turn lasts until the connection is closed.
+pub async fn take_turn(raw: &mut PgConnection, watch: &Watch) -> Result<()> {
+    watch.over(sqlx::query("SELECT pg_advisory_lock($1)").bind(MIGRATION_LOCK).execute(raw)).await.map(drop)
+}
+
+pub async fn migrate(raw: &mut PgConnection, watch: &Watch, version: i64) -> Result<()> {
+    let migration = |(version, &(description, sql)): (i64, &(&'static str, &'static str))| {
+        Migration::new(version, description.into(), MigrationType::Simple, SqlStr::from_static(sql), false)
+    };
+    watch
+        .over(Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect()).run_to(version, raw))
+        .await
+}
