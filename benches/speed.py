@@ -15,6 +15,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import fastapi_peer
+from courses import COURSES
 from grid_peers import best_value, lbfgs, svc
 from measure import paced_p99, peak_mib, saturate, seconds
 from peers import fit_causal_forest
@@ -213,6 +214,20 @@ def contention(service: Service, _: bool) -> Rows:
     ]
 
 
+def stages(_service: Service, _: bool) -> Rows:
+    """Each fit has a server of its own, so that the peak is its own."""
+    course = COURSES["Delayed effect"]
+    for n in (800, 8000):
+        costs = []
+        for changes in ({"later_stages": []}, {}):
+            with running() as service:
+                request = course.request(service.upload(course.draw(n, 0))) | changes
+                costs.append((fit_seconds(service, request, 3), peak_mib(service.pid)))
+        (one, one_peak), (two, two_peak) = costs
+        ratios = f"{two / one:.1f}× the time, {two_peak / one_peak:.1f}× the memory"
+        yield [f"Two stages, {n:,} patients", f"{two:.3g} s", f"one stage: {one:.3g} s", ratios, f"{two_peak:,.0f}"]
+
+
 def derive(service: Service, _: bool) -> Rows:
     """A million visits of 250,000 patients. The peak is what the step adds to the server's memory."""
     rows = np.arange(1_000_000)
@@ -284,7 +299,8 @@ def machine(_service: Service, _: bool) -> Rows:
 
 
 PARTS: dict[str, Callable[[Service, bool], Rows]] = {
-    part.__name__: part for part in (grid, auto, scale, landmarks, serving, batch, contention, derive, trail, machine)
+    part.__name__: part
+    for part in (grid, auto, scale, landmarks, serving, batch, contention, stages, derive, trail, machine)
 }
 
 

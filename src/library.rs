@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::fit::plan::Plan;
+use crate::fit::work::Work;
 use crate::invalid::Invalid;
 use crate::learn::control::Control;
 use crate::model::request::FitRequest;
@@ -55,7 +55,7 @@ impl Model {
         if request.tuning_dataset_id().is_some() {
             return Err(invalid("The library has no stored datasets. Tune by folds."));
         }
-        let plan = Plan::new(request, &crate::table::read(file).map_err(Error)?, None).map_err(Error)?;
+        let plan = Work::new(request, &crate::table::read(file).map_err(Error)?, None).map_err(Error)?;
         let sha256 = hex::encode(<sha2::Sha256 as sha2::Digest>::digest(file));
         let model = plan.fit(&sha256, &Control::default()).map_err(invalid)?;
         model.check().map(|()| Self(model)).map_err(Error)
@@ -73,7 +73,12 @@ impl Model {
 
     /// The answer for an object of covariates, with the fields of the `recommend` route but for its ids.
     pub fn recommend(&self, covariates: &Value) -> Result<Value, Error> {
+        self.recommend_at(1, covariates)
+    }
+
+    /// The same at any stage, from 1. `covariates` then hold the whole history, earlier arms included.
+    pub fn recommend_at(&self, stage: usize, covariates: &Value) -> Result<Value, Error> {
         let record = serde::Deserialize::deserialize(covariates).map_err(invalid)?;
-        serde_json::to_value(self.0.answer(&record, &[]).map_err(Error)?).map_err(invalid)
+        serde_json::to_value(self.0.answer(stage, &record, &[]).map_err(Error)?).map_err(invalid)
     }
 }

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::model::request::FitRequest;
 use crate::table::Table;
-use crate::trial::simulate::{Example, Simulation};
+use crate::trial::simulated::examples::{Example, Simulation};
 
 /// Property tests draw the same cases on every run.
 pub fn seeded(cases: u32) -> Config {

@@ -12,7 +12,7 @@ use crate::store::datasets::{self, NewDataset};
 use crate::store::keys::{self, Origin, Role};
 use crate::store::pool::Pool;
 use crate::store::{jobs, models};
-use crate::trial::demo;
+use crate::trial::simulated::demo;
 
 const PATIENT: &str = r#"{"age": 45, "weight_kg": 80, "biomarker": 6.5, "sex": "female"}"#;
 
@@ -21,7 +21,7 @@ pub async fn show(pool: &Pool, mut address: SocketAddr) -> Result<()> {
     let (key, job_id) = queue_fit(pool).await?;
     let model_id = follow(pool, job_id).await?;
     let (model, _) = models::load(pool, model_id).await?.context("the demo's model has been deleted")?;
-    let recommendation = model.answer(&serde_json::from_str(PATIENT)?, &[])?;
+    let recommendation = model.answer(1, &serde_json::from_str(PATIENT)?, &[])?;
     let verdict = model.summary.evaluation.as_ref().map_or("not evaluated".into(), |evaluation| {
         let (verdict, gain) = (json!(evaluation.verdict), evaluation.gain);
         format!(

@@ -3,6 +3,7 @@
 use ndarray::s;
 
 use super::baseline::Baseline;
+use super::estimate::Estimate;
 use super::means::Means;
 use super::quintiles::ranks;
 use crate::learn::auto::outlook::Purpose;
@@ -12,6 +13,7 @@ use crate::learn::gaps::settle_gaps;
 use crate::learn::learner::{Learner, fit_outlook};
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::{Matrix, beside};
+use crate::rule::outlook::Outlook;
 use crate::rule::{Rule, decisions, pairs};
 use crate::trial::{CROSS_FITTING_FOLDS, Trial};
 
@@ -77,12 +79,54 @@ impl OutOfFold {
         })
     }
 
-    /// Whether more splits could hardly change the verdict.
-    fn is_settled(&self, trial: &Trial) -> bool {
-        let means = Means::new(trial, &self.doubly_robust);
-        let gain = Baseline::best(trial, &means).gain(&means, &self.decisions);
-        gain.lower.abs() >= SAFE * LUCK_OF_A_SPLIT * gain.se / (self.decisions.len() as f64).sqrt()
+    /// From the patients' rows of [`held_out`], with an outlook.
+    pub fn of_one_split(all: &Matrix, trial: &Trial, predicted: Matrix) -> Self {
+        let (arms, pair_count) = (trial.arms.len(), pairs(trial.arms.len()).len());
+        Self {
+            decisions: vec![decisions(&part(all, pair_count, pair_count), arms)],
+            ranks: part(all, 0, pair_count),
+            doubly_robust: DoublyRobust::new(trial, predicted),
+            relative_effects: part(all, 2 * pair_count, pair_count),
+            expected: Some(part(all, 3 * pair_count, arms)),
+            is_cross_fitted: true,
+        }
     }
+
+    fn gain(&self, trial: &Trial) -> Estimate {
+        let means = Means::new(trial, &self.doubly_robust);
+        Baseline::best(trial, &means).gain(&means, &self.decisions)
+    }
+}
+
+pub fn part(all: &Matrix, first: usize, count: usize) -> Matrix {
+    all.slice(s![.., first..first + count]).as_standard_layout().into_owned()
+}
+
+/// For each patient: their ranks and scores and, with an outlook, their relative effects and expected outcomes.
+pub fn held_out(
+    rule: &Rule,
+    outlook: Option<&Outlook>,
+    patients: &Matrix,
+    trial: &Trial,
+    seed: u64,
+) -> Matrix {
+    let scores = rule.scores(patients);
+    let mut parts = vec![ranks(&scores, seed), scores];
+    if let Some(outlook) = outlook {
+        let expected = outlook.expected(patients, rule.plausible.as_ref());
+        parts.extend([centred(effects(&expected, trial)), expected]);
+    }
+    beside(patients.nrows(), &parts)
+}
+
+/// The seed of one more split, in a small trial whose verdict the luck of the splits so far could decide.
+pub fn next_split(patients: usize, splits: usize, gain: impl FnOnce() -> Estimate, seed: u64) -> Option<u64> {
+    let fewest = if patients <= ALWAYS_REPEATED_UP_TO { 2 } else { 1 };
+    let is_settled =
+        |gain: Estimate| gain.lower.abs() >= SAFE * LUCK_OF_A_SPLIT * gain.se / (splits as f64).sqrt();
+    let is_wanted =
+        splits < (REPEATED_PATIENTS / patients).min(MOST_REPEATS) && (splits < fewest || !is_settled(gain()));
+    is_wanted.then(|| seed.wrapping_add((splits as u64) << 32))
 }
 
 /// How many steps one split reports to its control.
@@ -103,44 +147,26 @@ pub fn cross_validate(
         let width = 2 * pair_count + if with_outlook { pair_count + arms } else { 0 };
         across_folds(trial, seed, width, |training, patients| {
             let fitted = learner.fit(training, seed, control)?;
-            let scores = fitted.rule.scores(patients);
-            let mut parts = vec![ranks(&scores, seed), scores];
+            let mut outlook = None;
             if with_outlook {
-                let mut outlook = fit_outlook(training, fitted.sketch, Purpose::Means, seed, control)?;
-                settle_gaps(&mut outlook, &fitted.rule, training, seed);
-                let expected = outlook.expected(patients, fitted.rule.plausible.as_ref());
-                parts.extend([centred(effects(&expected, trial)), expected]);
+                let own =
+                    outlook.insert(fit_outlook(training, fitted.sketch, Purpose::Means, seed, control)?);
+                settle_gaps(own, &fitted.rule, training, seed);
             }
-            Ok(beside(patients.nrows(), &parts))
+            Ok(held_out(&fitted.rule, outlook.as_ref(), patients, trial, seed))
         })
     };
-    let part = |all: &Matrix, first: usize, count: usize| {
-        all.slice(s![.., first..first + count]).as_standard_layout().into_owned()
-    };
-
     let first = split(seed, true)?;
     let mut predicted = expected_outcomes(trial, seed, control)?;
     control.step();
-    let mut all = OutOfFold {
-        decisions: vec![decisions(&part(&first, pair_count, pair_count), arms)],
-        ranks: part(&first, 0, pair_count),
-        doubly_robust: DoublyRobust::new(trial, predicted.clone()),
-        relative_effects: part(&first, 2 * pair_count, pair_count),
-        expected: Some(part(&first, 3 * pair_count, arms)),
-        is_cross_fitted: true,
-    };
-    let fewest = if trial.patients() <= ALWAYS_REPEATED_UP_TO { 2 } else { 1 };
-    for repeat in 1..(REPEATED_PATIENTS / trial.patients()).min(MOST_REPEATS) {
-        if repeat >= fewest && all.is_settled(trial) {
-            break;
-        }
+    let mut all = OutOfFold::of_one_split(&first, trial, predicted.clone());
+    while let Some(seed) = next_split(trial.patients(), all.decisions.len(), || all.gain(trial), seed) {
         control.expect(steps(learner, arms));
-        let seed = seed.wrapping_add((repeat as u64) << 32);
         let next = split(seed, false)?;
         all.decisions.push(decisions(&part(&next, pair_count, pair_count), arms));
         all.ranks += &part(&next, 0, pair_count);
         predicted += &expected_outcomes(trial, seed, control)?;
-        all.doubly_robust = DoublyRobust::new(trial, &predicted / (repeat + 1) as f64);
+        all.doubly_robust = DoublyRobust::new(trial, &predicted / all.decisions.len() as f64);
         control.step();
     }
     Ok(all)

@@ -5,6 +5,7 @@ use super::weighting::Weighting;
 use crate::learn::auto::nuisance::{chances, outcomes, predictors};
 use crate::learn::control::Control;
 use crate::learn::cross_fit::across_folds;
+use crate::learn::induction::carried;
 use crate::numeric::effort::Cancelled;
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::stats::mean;
@@ -22,9 +23,22 @@ pub fn completed_outcomes(
     let predict =
         |training: &Trial, patients: &Matrix| outcomes(&training.of_observed(), patients, seed, control);
     let expected = across_folds(trial, seed, trial.arms.len(), predict)?;
-    let mut completed = vec![0.0; trial.patients()];
+    let (weights, weighting) = weights_of_the_seen(trial, seed, control)?;
+    let completed = |patient: usize| {
+        carried(trial.outcome[patient], expected[[patient, trial.arm[patient]]], weights[patient])
+    };
+    Ok(((0..trial.patients()).map(completed).collect(), weighting))
+}
+
+/// For each patient with an outcome, the inverse of their chance of that. For the others, zero.
+pub fn weights_of_the_seen(
+    trial: &Trial,
+    seed: u64,
+    control: &Control,
+) -> Result<(Vec<f64>, Weighting), Cancelled> {
+    let mut weights = vec![0.0; trial.patients()];
     let mut weighting = Weighting::default();
-    for (arm, members) in trial.members().into_iter().enumerate() {
+    for members in trial.members().into_iter().filter(|members| !members.is_empty()) {
         let own = trial.subset(&members);
         let is_seen: Vec<f64> = own.outcome.iter().map(|outcome| f64::from(!outcome.is_nan())).collect();
         let found = predictors(&own, &is_seen, seed, control)?;
@@ -36,15 +50,12 @@ pub fn completed_outcomes(
             chance_of_being_seen(&own, seed, control)?
         };
         let least = LEAST_RELATIVE_CHANCE * share;
-        for (i, patient) in members.into_iter().enumerate() {
-            completed[patient] = expected[[patient, arm]];
-            if is_seen[i] == 1.0 {
-                completed[patient] += (own.outcome[i] - expected[[patient, arm]]) / chance[i].max(least);
-                weighting.n_bounded += usize::from(chance[i] < least);
-            }
+        for (i, patient) in members.into_iter().enumerate().filter(|(i, _)| is_seen[*i] == 1.0) {
+            weights[patient] = chance[i].max(least).recip();
+            weighting.n_bounded += usize::from(chance[i] < least);
         }
     }
-    Ok((completed, weighting))
+    Ok((weights, weighting))
 }
 
 fn chance_of_being_seen(arm: &Trial, seed: u64, control: &Control) -> Result<Vec<f64>, Cancelled> {

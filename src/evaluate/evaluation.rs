@@ -51,6 +51,9 @@ pub struct Evaluation {
     /// How often the cross-fitting was done, each time on new folds.
     #[serde(default = "once")]
     pub repeats: usize,
+    /// With more than one, `arms` and `best_single_arm` are fixed sequences, and the fields below `verdict` but `heterogeneity` are of stage 1.
+    #[serde(default = "once")]
+    pub stages: usize,
     /// For each arm against the first.
     #[serde(default)]
     pub value_curves: Vec<ValueCurve>,
@@ -103,9 +106,9 @@ pub fn self_normalized_value(trial: &Trial, decisions: &[usize]) -> Option<f64> 
         .filter(|value| value.is_finite())
 }
 
-fn verdict(gain: Estimate, trial: &Trial) -> Verdict {
+pub fn verdict(gain: Estimate, trial: &Trial) -> Verdict {
     // The margin keeps rounding errors from counting as a gain.
-    if gain.lower > 1e-9 * standard_deviation(&trial.outcome) {
+    if gain.lower > 1e-9 * standard_deviation(&trial.of_observed().outcome) {
         Verdict::PersonalizationHelps
     } else {
         Verdict::NoEvidence
@@ -159,6 +162,7 @@ impl Evaluation {
             quintiles: quintiles(trial, &means, ranks, served.scores, listed),
             heterogeneity: Some(Heterogeneity::test(trial, &means, out_of_fold)),
             repeats: decisions.len(),
+            stages: 1,
             value_curves: value_curves(trial, &means, ranks, &places),
             calibration: expected
                 .as_ref()
@@ -192,6 +196,9 @@ impl Evaluation {
     /// What the gain is measured against, to follow "better than". `quote` marks an arm's label.
     pub fn baseline_in_words(&self, quote: impl Fn(&str) -> String) -> String {
         let best = quote(&self.best_single_arm);
+        if self.stages > 1 {
+            return format!("giving everyone the sequence {best}");
+        }
         let Some(shares) = &self.budgeted_baseline else { return format!("giving everyone arm {best}") };
         let others = shares.iter().filter(|(arm, share)| **arm != self.best_single_arm && **share > 0.0);
         let others: Vec<String> = others.map(|(arm, _)| quote(arm)).collect();

@@ -47,6 +47,23 @@ struct Spread {
 }
 
 impl Spread {
+    /// Of these patients' values, by cluster if the trial has any.
+    fn among(trial: &Trial, patients: &[usize], values: &[f64]) -> Self {
+        let centre = mean(values);
+        let deviations: Vec<f64> = values.iter().map(|value| value - centre).collect();
+        let by_row = Self::of(&deviations);
+        let Some(clusters) = &trial.clusters else { return by_row };
+        let by_cluster =
+            Self::of(&Groups::new(patients.iter().map(|&patient| clusters[patient])).sums(&deviations));
+        // Among few clusters, less variance than that of independent rows is more likely luck than real.
+        Self { variance: by_cluster.variance.max(by_row.variance), ..by_cluster }
+    }
+
+    fn estimate(&self, values: &[f64]) -> Estimate {
+        let freedom = (self.variance * self.variance / self.doubt).max(LEAST_FREEDOM).min(self.units - 1.0);
+        Estimate::new(mean(values), self.variance.sqrt() / values.len().max(1) as f64, freedom)
+    }
+
     fn of(deviations: &[f64]) -> Self {
         let units = deviations.len().max(2) as f64;
         let squares: Vec<f64> =
@@ -72,6 +89,18 @@ fn event_size(trial: &Trial) -> f64 {
             .collect();
         if 2 * squares.len() <= trial.patients() { mean(&squares).sqrt() } else { 0.0 }
     })
+}
+
+/// The variance that events which were not seen may add, given that of one event and of those that were.
+fn unseen_events(one_event: f64, seen: f64) -> f64 {
+    if one_event == 0.0 { 0.0 } else { UNSEEN_EVENTS * one_event / (1.0 + seen / one_event / SOME_EVENTS) }
+}
+
+/// The mean of a score for every patient, in which the patients who count each stand for about `weight`.
+pub fn mean_of_scores(trial: &Trial, scores: &[f64], weight: f64) -> Estimate {
+    let mut spread = Spread::among(trial, &(0..scores.len()).collect::<Vec<_>>(), scores);
+    spread.variance += unseen_events((weight * event_size(&trial.of_observed())).powi(2), spread.variance);
+    spread.estimate(scores)
 }
 
 impl<'a> Means<'a> {
@@ -106,16 +135,7 @@ impl<'a> Means<'a> {
             sign * dot(mixes.at(row), self.scores.scores.at(patient)) - cost
         };
         let values: Vec<f64> = patients.iter().enumerate().map(value).collect();
-        let centre = mean(&values);
-        let deviations: Vec<f64> = values.iter().map(|value| value - centre).collect();
-        let mut spread = Spread::of(&deviations);
-        if let Some(clusters) = &self.trial.clusters {
-            let sums = Groups::new(patients.iter().map(|&patient| clusters[patient])).sums(&deviations);
-            let by_cluster = Spread::of(&sums);
-            // Among few clusters, less variance than that of independent rows is more likely luck than real.
-            spread = Spread { variance: by_cluster.variance.max(spread.variance), ..by_cluster };
-        }
-        let Spread { mut variance, mut doubt, units } = spread;
+        let Spread { mut variance, mut doubt, units } = Spread::among(self.trial, patients, &values);
         let mut unseen = 0.0_f64;
         for arm in 0..self.sizes.len() {
             let (from_patients, from_events) = self.hidden_variance(patients, &mixes, arm);
@@ -123,9 +143,7 @@ impl<'a> Means<'a> {
             doubt += from_patients.powi(2) / (self.sizes[arm].max(2) - 1) as f64;
             unseen = unseen.max(from_events);
         }
-        variance += unseen;
-        let freedom = (variance * variance / doubt).max(LEAST_FREEDOM).min(units - 1.0);
-        Estimate::new(centre, variance.sqrt() / patients.len().max(1) as f64, freedom)
+        Spread { variance: variance + unseen, doubt, units }.estimate(&values)
     }
 
     /// What the variance of these patients' sum may lack for want of an arm's patients, and of its events.
@@ -142,7 +160,7 @@ impl<'a> Means<'a> {
         }
         let largest_share = shares.iter().fold(0.0_f64, |largest, share| largest.max(share.abs()));
         let one_event = (largest_share * weight * self.event_size).powi(2);
-        let from_events = UNSEEN_EVENTS * one_event / (1.0 + seen.max(expected) / one_event / SOME_EVENTS);
+        let from_events = unseen_events(one_event, seen.max(expected));
         // At the very most, every one of these patients would have an event.
         (from_patients, from_events.min((count * self.event_size / 1.96).powi(2)))
     }

@@ -13,6 +13,7 @@ pub mod heterogeneity;
 pub mod means;
 pub mod propensity;
 pub mod quintiles;
+pub mod regime;
 pub mod spending;
 pub mod tails;
 pub mod weighting;

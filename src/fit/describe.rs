@@ -35,7 +35,7 @@ pub fn describe(
     out_of_fold: Option<&OutOfFold>,
     data_sha256: &str,
 ) -> Model {
-    let Plan { request, data, propensity, column_labels, lineage, .. } = plan;
+    let Plan { request, data, propensity, column_labels, .. } = plan;
     let Assembled { trial, observed, recorded, listed_arms, left_out, fingerprints, mut warnings, .. } = data;
     let Fitted { mut rule, own_influence, selected, tuning, solver, is_approximate, doubly_robust, .. } =
         fitted;
@@ -102,7 +102,7 @@ pub fn describe(
         approximate: is_approximate,
         request,
         data_sha256: data_sha256.into(),
-        lineage,
+        lineage: Vec::new(),
         column_labels,
         fingerprints,
         owlrx_version: env!("CARGO_PKG_VERSION").into(),
@@ -125,6 +125,7 @@ pub fn describe(
         solver,
         figures,
         warnings,
+        stages: None,
     };
     Model { format_version: FORMAT_VERSION, summary, rule }
 }

@@ -4,6 +4,8 @@ mod describe;
 pub mod plan;
 mod run;
 pub mod size;
+mod stages;
 #[cfg(test)]
 mod tests;
 pub mod validation;
+pub mod work;

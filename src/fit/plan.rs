@@ -12,7 +12,7 @@ use crate::learn::paper::tuning::{HeldOut, Tuner};
 use crate::learn::spec::{LearnerSpec, Method};
 use crate::model::request::FitRequest;
 use crate::table::Table;
-use crate::table::derive::lineage::Ancestor;
+
 use crate::trial::{Assembled, assemble, assemble_like};
 use crate::warning::{Code, Warning};
 
@@ -26,8 +26,6 @@ pub struct Plan {
     pub(super) learner: Learner,
     pub(super) propensity: Option<PropensityReport>,
     pub(super) column_labels: BTreeMap<String, String>,
-    /// For the model to keep.
-    pub lineage: Vec<Ancestor>,
 }
 
 impl Plan {
@@ -53,7 +51,7 @@ impl Plan {
             request.design().columns().into_iter().filter_map(|(field, name)| table.column(name, field).ok());
         let column_labels =
             columns.filter_map(|column| Some((column.name.clone(), column.label.clone()?))).collect();
-        Ok(Self { request, data, learner, propensity, column_labels, lineage: Vec::new() })
+        Ok(Self { request, data, learner, propensity, column_labels })
     }
 }
 

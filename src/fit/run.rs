@@ -13,7 +13,7 @@ use crate::model::Model;
 use crate::numeric::effort::Cancelled;
 use crate::numeric::stats::range;
 use crate::rule::chances::{Chances, Void};
-use crate::rule::outlook::Link;
+use crate::rule::outlook::{Link, Outlook};
 use crate::trial::spec::Propensity;
 use crate::warning::Code;
 
@@ -25,6 +25,26 @@ impl Plan {
                 Some(Propensity::Column(_) | Propensity::Strata(_))
             )
             || self.data.warnings.iter().any(|warning| warning.code == Code::UnbalancedCovariate)
+    }
+
+    /// Who got which arm, if that depended on the covariates.
+    pub(super) fn arm_chances(&self, control: &Control) -> Result<Option<Chances>, Cancelled> {
+        let trial = &self.data.trial;
+        if !self.arms_depend_on_covariates() {
+            return Ok(None);
+        }
+        Ok(Some(Chances {
+            voids: Void::among_arms(trial),
+            ..arm_chances(trial, self.request.seed, control)?
+        }))
+    }
+
+    /// Outcomes that stand in for missing ones can lie beyond any that was recorded.
+    pub(super) fn bounded(&self, mut outlook: Outlook) -> Outlook {
+        if let Link::Linear { range: possible, .. } = &mut outlook.link {
+            *possible = range(self.data.recorded.iter().copied());
+        }
+        outlook
     }
 
     pub fn fit(mut self, data_sha256: &str, control: &Control) -> Result<Model, Cancelled> {
@@ -39,20 +59,13 @@ impl Plan {
         );
         control.enter("fitting");
         let mut fitted = self.learner.fit(trial, seed, control)?;
-        if self.arms_depend_on_covariates() {
-            fitted.rule.arm_chances =
-                Some(Chances { voids: Void::among_arms(trial), ..arm_chances(trial, seed, control)? });
-        }
+        fitted.rule.arm_chances = self.arm_chances(control)?;
         let mut out_of_fold = None;
         if self.request.evaluate {
             control.enter("evaluating");
             let mut outlook = fit_outlook(trial, fitted.sketch.take(), Purpose::Serving, seed, control)?;
             settle_gaps(&mut outlook, &fitted.rule, trial, seed);
-            // Outcomes that stand in for missing ones can lie beyond any that was recorded.
-            if let Link::Linear { range: possible, .. } = &mut outlook.link {
-                *possible = range(self.data.recorded.iter().copied());
-            }
-            fitted.rule.outlook = Some(outlook);
+            fitted.rule.outlook = Some(self.bounded(outlook));
             out_of_fold = Some(cross_validate(&self.learner, trial, seed, control)?);
         }
         control.enter("describing");

@@ -9,7 +9,7 @@ use crate::table::Table;
 use crate::table::column::Values;
 use crate::testing::{seeded, simulated, simulated_request};
 use crate::trial::assemble;
-use crate::trial::simulate::Example;
+use crate::trial::simulated::examples::Example;
 
 const EXAMPLE_4: Example = Example::Disc { smooth: true };
 
@@ -20,7 +20,7 @@ fn fit(table: &Table, tuning: Option<&Table>, changes: Value) -> Model {
 fn served_scores(model: &Model) -> Vec<f64> {
     let score = |x: f64| {
         let patient = json!({"x1": x, "x2": 0.3 - x, "x3": 0.1, "x4": -x, "x5": 0.5}).to_string();
-        model.answer(&serde_json::from_str(&patient).unwrap(), &[]).unwrap().score
+        model.answer(1, &serde_json::from_str(&patient).unwrap(), &[]).unwrap().score
     };
     [-0.6, -0.2, 0.1, 0.4, 0.9].map(score).to_vec()
 }

@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::stages::validation::StagedValidation;
 use crate::evaluate::allowances::{Allowances, allow_for_design};
 use crate::evaluate::cross_fitting::OutOfFold;
 use crate::evaluate::evaluation::{Evaluation, Served};
@@ -35,8 +36,9 @@ impl Model {
     pub fn columns(&self) -> Vec<(&'static str, &str)> {
         let mut columns =
             Design { covariates: &[], categorical: &[], ..self.summary.request.design() }.columns();
-        columns
-            .extend(self.summary.covariates.iter().map(|covariate| ("covariates", covariate.name.as_str())));
+        let covariates = self.deciders().flat_map(|(_, decider)| &decider.summary.covariates);
+        columns.extend(covariates.map(|covariate| ("covariates", covariate.name.as_str())));
+        columns.extend(self.summary.request.later_columns());
         columns
     }
 
@@ -55,7 +57,19 @@ impl Model {
             let message = "The rule was fitted or tuned on these patients or some of them, so this value is too good. Use the model's own evaluation, or other patients.";
             data.warnings.push(Warning::new(Code::TrainingData, message));
         }
-        Ok(self.evaluate_on(data, propensity, control))
+        if summary.stages.is_none() {
+            return Ok(self.evaluate_on(data, propensity, control));
+        }
+        let staged = StagedValidation::new(self, table, &mut data)?;
+        let Assembled { observed, left_out, clusters, warnings, .. } = data;
+        Ok(staged.evaluate(control).map(|(evaluation, allowances)| Validation {
+            evaluation,
+            n_used: observed.len(),
+            left_out,
+            propensity,
+            allowances: Allowances { clusters, ..allowances },
+            warnings,
+        }))
     }
 
     fn evaluate_on(

@@ -154,8 +154,15 @@ impl Directory {
             return Ok(served);
         }
         let (model, bytes) = models::load(&self.pool, id).await?.ok_or_else(unknown_model)?;
-        let served =
-            Arc::new(Served { id, counters: ModelCounters::new(id, &model.rule.arms), model, bytes });
+        let served = Arc::new(Served {
+            id,
+            counters: ModelCounters::new(
+                id,
+                model.summary.interfaces().flat_map(|stage| stage.arms).collect(),
+            ),
+            model,
+            bytes,
+        });
         self.models.insert(id, served.clone());
         Ok(served)
     }

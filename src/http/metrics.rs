@@ -1,5 +1,7 @@
 //! What each process counts for Prometheus.
 
+use std::collections::BTreeSet;
+
 use axum::http::Method;
 use metrics::{Counter, counter, histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
@@ -30,11 +32,11 @@ pub struct ModelCounters {
 }
 
 impl ModelCounters {
-    pub fn new(id: Uuid, arms: &[String]) -> Self {
+    pub fn new(id: Uuid, arms: BTreeSet<&String>) -> Self {
         // The exporter takes a backslash for an escape.
         let of_arm = |arm: &String| counter!("owlrx_recommendations_total", "model" => id.to_string(), "arm" => arm.replace('\\', "\\\\"));
         Self {
-            arms: arms.iter().map(|arm| (arm.clone(), of_arm(arm))).collect(),
+            arms: arms.into_iter().map(|arm| (arm.clone(), of_arm(arm))).collect(),
             out_of_range: counter!("owlrx_out_of_range_patients_total", "model" => id.to_string()),
         }
     }

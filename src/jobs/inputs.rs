@@ -2,8 +2,8 @@
 
 use uuid::Uuid;
 
-use crate::fit::plan::Plan;
 use crate::fit::size::check_memory;
+use crate::fit::work::Work;
 use crate::invalid::Invalid;
 use crate::model::request::FitRequest;
 use crate::store::datasets;
@@ -78,7 +78,7 @@ pub struct Inputs {
 
 impl Inputs {
     pub async fn load(pool: &Pool, request: FitRequest, memory: f64) -> Result<Self, InputError> {
-        let columns = request.design().columns();
+        let columns = [request.design().columns(), request.later_columns()].concat();
         let training = load(pool, request.dataset_id, "dataset_id", &columns, memory).await?;
         let tuning = match request.tuning_dataset_id() {
             None => None,
@@ -92,16 +92,21 @@ impl Inputs {
         Ok(Self { request, training, tuning })
     }
 
-    /// The plan and the hash of its data. This passes over all the data, so call it off the async threads.
-    pub fn plan(self) -> Result<(Plan, String), Invalid> {
-        let mut plan =
-            Plan::new(self.request, &self.training.table, self.tuning.as_ref().map(|loaded| &loaded.table))?;
-        plan.lineage = self.training.lineage;
+    /// The checked request, and where its data came from. This passes over all the data, so call it off the async threads.
+    pub fn plan(self) -> Result<(Work, Source), Invalid> {
+        let work =
+            Work::new(self.request, &self.training.table, self.tuning.as_ref().map(|loaded| &loaded.table))?;
+        let Loaded { sha256, mut lineage, .. } = self.training;
         for source in self.tuning.into_iter().flat_map(|tuning| tuning.lineage) {
-            if plan.lineage.iter().all(|known| known.id != source.id) {
-                plan.lineage.push(source);
+            if lineage.iter().all(|known| known.id != source.id) {
+                lineage.push(source);
             }
         }
-        Ok((plan, self.training.sha256))
+        Ok((work, Source { sha256, lineage }))
     }
+}
+
+pub struct Source {
+    pub sha256: String,
+    pub lineage: Vec<Ancestor>,
 }

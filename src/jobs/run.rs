@@ -5,9 +5,10 @@ use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
 
-use super::inputs::{InputError, Inputs};
+use super::inputs::{InputError, Inputs, Source};
 use crate::invalid::Invalid;
 use crate::learn::control::{Control, Progress};
+use crate::model::Model;
 use crate::model::request::FitRequest;
 use crate::store;
 use crate::store::jobs::{self, Claim, JobError};
@@ -41,6 +42,11 @@ impl From<Invalid> for End {
     fn from(invalid: Invalid) -> Self {
         Self::Finished(Err(JobError { code: invalid.code.into(), detail: invalid.to_string() }))
     }
+}
+
+fn with_lineage(mut model: Model, source: Source) -> Model {
+    model.summary.lineage = source.lineage;
+    model
 }
 
 fn internal_failure(cause: &str) -> End {
@@ -91,7 +97,10 @@ impl Runner {
             Err(InputError::Store(error)) => return End::SetBack(error),
         };
         let (runner, control, span) = (self.clone(), control.clone(), tracing::Span::current());
-        let fit = move || match inputs.plan().map(|(plan, sha256)| plan.fit(&sha256, &control)) {
+        let fit = move || match inputs
+            .plan()
+            .map(|(work, source)| work.fit(&source.sha256, &control).map(|model| with_lineage(model, source)))
+        {
             Err(invalid) => invalid.into(),
             Ok(Err(_cancelled)) => End::Stopped,
             Ok(Ok(model)) => match model.check() {

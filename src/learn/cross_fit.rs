@@ -11,6 +11,17 @@ use crate::trial::{Fold, Trial};
 /// In larger trials the folds run one after another: each fills the cores, and takes much memory.
 const FOLDS_AT_ONCE_UP_TO: usize = 2000;
 
+pub fn each_fold<T: Send>(
+    folds: &[Fold],
+    run: impl Fn(&Fold) -> Result<T, Cancelled> + Sync,
+) -> Result<Vec<T>, Cancelled> {
+    if folds.iter().map(|fold| fold.held_out.len()).sum::<usize>() <= FOLDS_AT_ONCE_UP_TO {
+        folds.par_iter().map(&run).collect()
+    } else {
+        folds.iter().map(run).collect()
+    }
+}
+
 /// Gathers the `width` numbers that `predict` gives each fold's patients from the other folds.
 pub fn across_folds(
     trial: &Trial,
@@ -20,11 +31,7 @@ pub fn across_folds(
 ) -> Result<Matrix, Cancelled> {
     let folds = trial.cross_fitting_folds(seed);
     let run = |fold: &Fold| predict(&trial.subset(&fold.training), &trial.values.pick_rows(&fold.held_out));
-    let parts: Vec<Matrix> = if trial.patients() <= FOLDS_AT_ONCE_UP_TO {
-        folds.par_iter().map(run).collect::<Result<_, _>>()?
-    } else {
-        folds.iter().map(run).collect::<Result<_, _>>()?
-    };
+    let parts = each_fold(&folds, run)?;
     let mut all = Matrix::zeros((trial.patients(), width));
     for (fold, part) in folds.iter().zip(parts) {
         fold.held_out

@@ -6,6 +6,7 @@ pub mod control;
 pub mod cross_fit;
 pub mod fitted;
 pub mod gaps;
+pub mod induction;
 pub mod learner;
 mod pair;
 pub mod paper;

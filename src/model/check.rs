@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Model;
+use super::{Decider, Model};
 use crate::evaluate::evaluation::Verdict;
 use crate::invalid::Invalid;
 use crate::rule::chances::Chances;
@@ -30,7 +30,42 @@ fn finite<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
 
 impl Model {
     pub fn check(&self) -> Result<(), Invalid> {
-        let (summary, rule) = (&self.summary, &self.rule);
+        const FIELD: &str = "summary.stages";
+        let stages = self.summary.later_stages();
+        let branches =
+            || stages.iter().flat_map(|stage| stage.branches.iter().map(move |branch| (stage, branch)));
+        let has_rules = stages.len() == self.summary.request.later_stages.len()
+            && branches().filter(|(_, branch)| branch.summary.is_some()).count() == self.rule.later.len();
+        require(has_rules, FIELD, "the stages differ from the request's or the rule's")?;
+        require(
+            (1..).zip(stages).all(|(earlier, stage)| stage.earlier_arms.len() == earlier),
+            FIELD,
+            "a stage lacks an earlier arm",
+        )?;
+        for (stage, branch) in branches() {
+            let arms = branch.summary.as_ref().map_or(&branch.arms, |summary| &summary.arms);
+            let is_whole =
+                branch.summary.as_ref().map_or(arms.len() == 1, |summary| summary.stages.is_none());
+            require(
+                is_whole && arms.iter().all(|arm| stage.arms.contains(arm)),
+                FIELD,
+                "a branch's arms differ from its stage's",
+            )?;
+        }
+        if let Some(evaluation) = &self.summary.evaluation {
+            require(
+                evaluation.verdict == Verdict::NoEvidence || evaluation.gain.lower > 0.0,
+                "summary.evaluation",
+                "the verdict does not follow from the gain",
+            )?;
+        }
+        self.deciders().try_for_each(|(_, decider)| decider.check())
+    }
+}
+
+impl Decider<'_> {
+    fn check(&self) -> Result<(), Invalid> {
+        let (summary, rule) = (self.summary, self.rule);
         require(
             (2..=8).contains(&rule.arms.len()) && distinct(rule.arms.iter()),
             "rule.arms",
@@ -95,7 +130,7 @@ impl Model {
         let has_typical = rule.typical.len() == summary.covariates.len()
             && rule.typical.iter().zip(&summary.covariates).all(is_possible);
         require(has_typical, "rule.typical", "each covariate needs a possible value")?;
-        if let Some(evaluation) = &summary.evaluation {
+        if let Some(evaluation) = summary.own_evaluation() {
             let mut labels = evaluation
                 .arms
                 .keys()
@@ -107,11 +142,6 @@ impl Model {
                 is_whole && labels.all(|label| rule.arms.contains(label)),
                 "summary.evaluation",
                 "the arms differ from the rule's",
-            )?;
-            require(
-                evaluation.verdict == Verdict::NoEvidence || evaluation.gain.lower > 0.0,
-                "summary.evaluation",
-                "the verdict does not follow from the gain",
             )?;
         }
         require(summary.solver.objective.is_finite(), "summary.solver", "the objective is not finite")

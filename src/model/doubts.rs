@@ -1,6 +1,6 @@
 //! The warnings that go with a recommendation, beyond those about the patient's values as such.
 
-use super::Model;
+use super::Decider;
 use crate::evaluate::evaluation::{Evaluation, Finding, Verdict};
 use crate::evaluate::quintiles::{Basis, Benefit};
 use crate::invalid::{listed, quoted};
@@ -16,7 +16,7 @@ const FEWEST_DISSENTING: usize = CASES / 10;
 /// Fewer are enough if they have this share as much to lose as the others have to gain.
 const HIGH_STAKES: f64 = 0.2;
 
-impl Model {
+impl Decider<'_> {
     /// The doubts about the trial that whoever acts must see.
     pub(super) fn trial_doubts(&self) -> impl Iterator<Item = Warning> {
         self.summary.warnings.iter().filter(|warning| self.bears_on_every_answer(warning)).cloned()
@@ -44,11 +44,8 @@ impl Model {
     /// Names the allowed arm that did best in the trial, if an unproven rule prefers another.
     /// Arms that such patients almost never got are `rare`, and are not advised.
     pub(super) fn no_evidence_warning(&self, ranking: &[usize], rare: &[usize]) -> Option<Warning> {
-        let evaluation = self
-            .summary
-            .evaluation
-            .as_ref()
-            .filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)?;
+        let evaluation =
+            self.summary.own_evaluation().filter(|evaluation| evaluation.verdict == Verdict::NoEvidence)?;
         if evaluation.budgeted_baseline.is_some() {
             return no_evidence_warning(evaluation, &self.summary.request.treatment);
         }
@@ -77,7 +74,7 @@ impl Model {
     /// If the next arm is clearly better, even at its price.
     pub(super) fn negative_benefit_warning(&self, benefit: &Benefit, ranking: &[usize]) -> Option<Warning> {
         let extra_price = self.rule.price(ranking[0]) - self.rule.price(ranking[1]);
-        if benefit.effect.upper >= extra_price {
+        if benefit.effect.upper >= extra_price || self.has_later_costs {
             return None;
         }
         let versus = quoted(&benefit.versus);

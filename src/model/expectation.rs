@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::Model;
+use super::Decider;
 use crate::evaluate::estimate::Estimate;
 use crate::learn::spec::Method;
 use crate::numeric::stats::{mean, range};
@@ -116,7 +116,7 @@ impl Expectation {
     }
 }
 
-impl Model {
+impl Decider<'_> {
     /// `None` if the model has no outlook, or the values are too far off for it.
     pub(super) fn expectation(&self, values: &[f64], scores: &[f64]) -> Option<Expectation> {
         let (rule, outlook) = (&self.rule, self.rule.outlook.as_ref()?);
@@ -129,7 +129,10 @@ impl Model {
         let arms: Vec<usize> = (0..rule.arms.len()).collect();
         arms.iter().for_each(|&arm| expectation.place_at(arm, expectation.prospects[arm][0]));
         // Both are auto's estimates of one effect, from the same terms.
-        if self.summary.method == Method::Auto && self.summary.request.treatment.budget.is_none() {
+        if self.summary.method == Method::Auto
+            && self.summary.request.treatment.budget.is_none()
+            && !self.has_later_costs
+        {
             let prices: Vec<f64> = arms.iter().map(|&arm| rule.price(arm)).collect();
             expectation.reconcile(&ranking(scores, arms), &prices);
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Model;
+use super::Decider;
 use crate::invalid::Invalid;
 use crate::numeric::linalg::{Rows, build_rows};
 use crate::numeric::stats::{random, shuffled};
@@ -35,7 +35,7 @@ pub struct Explanation {
     pub outcome: Outcome,
 }
 
-impl Model {
+impl Decider<'_> {
     /// `ranking` is that of the patient's recommendation.
     pub fn explain(&self, record: &Record<'_>, ranking: &[String]) -> Result<Explanation, Invalid> {
         let (rule, covariates) = (&self.rule, &self.summary.covariates);

@@ -9,6 +9,7 @@ use crate::invalid::Invalid;
 const CHECKSUM: &str = "sha256";
 /// One for each pair of eight arms. Each takes a table far larger than its JSON.
 const MOST_TABULATED_KERNELS: usize = 28;
+const MOST_BRANCHES: usize = 16;
 
 fn invalid(field: &str, message: impl Into<String>) -> Invalid {
     Invalid::field("invalid_model", field, message)
@@ -81,7 +82,8 @@ impl Model {
             );
             return Err(Invalid::field("unsupported_format_version", "format_version", message));
         }
-        if tabulated_kernels(&document["rule"]) > MOST_TABULATED_KERNELS {
+        let rules = 1 + document["rule"]["later"].as_array().map_or(0, Vec::len).min(MOST_BRANCHES);
+        if tabulated_kernels(&document["rule"]) > rules * MOST_TABULATED_KERNELS {
             return Err(invalid(
                 "rule.contrasts",
                 "The rule has more kernels than any fit makes. Export the model again.",

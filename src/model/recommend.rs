@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Model;
+use super::Decider;
 use super::expectation::Expectation;
 use crate::evaluate::estimate::Estimate;
 use crate::evaluate::evaluation::Verdict;
@@ -27,7 +27,7 @@ pub struct Recommendation {
     pub score: f64,
     /// Every arm that is not excluded, best first. It starts with `treatment`.
     pub ranking: Vec<String>,
-    /// Whether the rule beat the best single arm on held-out patients. Null if it was not evaluated.
+    /// Whether the rule beat the best single arm, or with stages the best fixed sequence, on held-out patients. Null if it was not evaluated.
     pub verdict: Option<Verdict>,
     /// The mean outcome of patients like this one on each arm that they can take. Null if the model has no such
     /// estimates. An arm that such patients never got is left out.
@@ -37,29 +37,24 @@ pub struct Recommendation {
     pub warnings: Vec<Warning>,
 }
 
-impl Model {
-    /// The arms that are left, as places in the rule.
-    pub fn allowed_arms(&self, exclude: &[Label]) -> Result<Vec<usize>, Invalid> {
-        let arms = &self.rule.arms;
-        let unknown = |label: &Label| {
-            Invalid::field(
-                "unknown_arm",
-                "exclude",
-                format!("The model has no arm {}. Its arms are {}.", quoted(&label.0), listed(arms)),
-            )
-        };
-        let excluded: Vec<usize> = exclude
-            .iter()
-            .map(|label| find_label(&label.0, arms).ok_or_else(|| unknown(label)))
-            .collect::<Result<_, _>>()?;
-        let allowed: Vec<usize> = (0..arms.len()).filter(|arm| !excluded.contains(arm)).collect();
-        if allowed.is_empty() {
-            Err(Invalid::field("no_arms_left", "exclude", "Every arm is excluded. Leave at least one."))
-        } else {
-            Ok(allowed)
-        }
+/// The places of the `open` arms that are left. `exclude` may name any of the stage's `arms`.
+pub fn allowed_arms(arms: &[String], open: &[String], exclude: &[Label]) -> Result<Vec<usize>, Invalid> {
+    let find = |label: &Label| {
+        let message = || format!("The model has no arm {}. Its arms are {}.", quoted(&label.0), listed(arms));
+        find_label(&label.0, arms)
+            .map(|arm| &arms[arm])
+            .ok_or_else(|| Invalid::field("unknown_arm", "exclude", message()))
+    };
+    let excluded: Vec<&String> = exclude.iter().map(find).collect::<Result<_, _>>()?;
+    let allowed: Vec<usize> = (0..open.len()).filter(|&arm| !excluded.contains(&&open[arm])).collect();
+    if allowed.is_empty() {
+        Err(Invalid::field("no_arms_left", "exclude", "Every arm is excluded. Leave at least one."))
+    } else {
+        Ok(allowed)
     }
+}
 
+impl Decider<'_> {
     /// The arms whose comparison is the reported score, the favoured one first.
     pub fn scored_arms(&self, ranking: &[usize]) -> Option<(usize, usize)> {
         if self.rule.arms.len() == 2 {
@@ -86,14 +81,14 @@ impl Model {
             });
         }
         benefit(
-            &self.summary.evaluation.as_ref()?.quintiles,
+            &self.summary.own_evaluation()?.quintiles,
             &arms[arm],
             &arms[next],
             preference(scores, arm, next),
         )
     }
 
-    pub fn answer(&self, record: &Record<'_>, exclude: &[Label]) -> Result<Recommendation, Invalid> {
+    pub fn answer(&self, record: &Record<'_>, allowed: Vec<usize>) -> Result<Recommendation, Invalid> {
         let rule = &self.rule;
         let Patient { values, mut warnings } = Patient::read(record, &self.summary.covariates)?;
         let mut scores = vec![0.0; rule.contrasts.len()];
@@ -102,7 +97,7 @@ impl Model {
             let message = "The values are too far from the trial's to be scored. Check their units.";
             return Err(Invalid::field("invalid_covariate", "covariates", message));
         }
-        let ranking = ranking(&scores, self.allowed_arms(exclude)?);
+        let ranking = ranking(&scores, allowed);
         let rare_arms = self.rare_arms(&values);
         let no_overlap = self.no_overlap_warning(&ranking, &rare_arms);
         let expectation = self.expectation(&values, &scores);
@@ -123,7 +118,7 @@ impl Model {
             treatment: rule.arms[ranking[0]].clone(),
             score: self.scored_arms(&ranking).map_or(0.0, |(arm, other)| preference(&scores, arm, other)),
             ranking: ranking.iter().map(|&arm| rule.arms[arm].clone()).collect(),
-            verdict: self.summary.evaluation.as_ref().map(|evaluation| evaluation.verdict),
+            verdict: self.summary.own_evaluation().map(|evaluation| evaluation.verdict),
             expected: expectation.map(|expectation| {
                 let known = ranking.iter().filter(|arm| !rare_arms.contains(arm));
                 known.map(|&arm| (rule.arms[arm].clone(), expectation.of_arm(arm))).collect()

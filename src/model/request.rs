@@ -6,7 +6,8 @@ use uuid::Uuid;
 
 use crate::invalid::Invalid;
 use crate::learn::spec::{LearnerSpec, TuningSpec};
-use crate::trial::spec::{Design, Outcome, Treatment};
+use crate::table::derive::step::Conditions;
+use crate::trial::spec::{Design, Outcome, Propensity, Treatment};
 
 /// What to fit.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
@@ -37,6 +38,10 @@ pub struct FitRequest {
     /// A column whose rows belong together: a clinic, a family, or a patient with several rows.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cluster: Option<String>,
+    /// For a trial with several decisions. `treatment` and `covariates` are then those of stage 1.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schema(max_items = 4)]
+    pub later_stages: Vec<LaterStage>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub learner: Option<LearnerSpec>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -48,6 +53,22 @@ pub struct FitRequest {
     /// The same data, request and seed give the same model.
     #[serde(default)]
     pub seed: u64,
+}
+
+/// A later decision. Its rule also sees every earlier covariate and arm.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LaterStage {
+    pub treatment: Treatment,
+    /// The columns that are new by then.
+    #[serde(default)]
+    pub covariates: Vec<String>,
+    /// Who faces this decision. Default: everyone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub eligible: Option<Conditions>,
+    /// Default: that of stage 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub learner: Option<LearnerSpec>,
 }
 
 fn yes() -> bool {
@@ -74,6 +95,33 @@ impl FitRequest {
             cluster: self.cluster.as_deref(),
             seed: self.seed,
         }
+    }
+
+    /// The columns that the later stages name, each with the field that names it.
+    pub fn later_columns(&self) -> Vec<(&'static str, &str)> {
+        let mut columns = Vec::new();
+        for stage in &self.later_stages {
+            columns.push(("later_stages.treatment.column", stage.treatment.column.as_str()));
+            if let Some(Propensity::Column(name)) = &stage.treatment.propensity {
+                columns.push(("later_stages.treatment.propensity.column", name));
+            }
+            columns.extend(
+                stage
+                    .treatment
+                    .strata()
+                    .iter()
+                    .map(|name| ("later_stages.treatment.propensity.strata", name.as_str())),
+            );
+            columns.extend(stage.covariates.iter().map(|name| ("later_stages.covariates", name.as_str())));
+            columns.extend(
+                stage
+                    .eligible
+                    .iter()
+                    .flat_map(|conditions| conditions.0.keys())
+                    .map(|name| ("later_stages.eligible", name.as_str())),
+            );
+        }
+        columns
     }
 
     pub fn dataset_ids(&self) -> Vec<Uuid> {

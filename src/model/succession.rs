@@ -1,11 +1,22 @@
 //! What would break for the apps that call a model, if another took its place.
 
-use super::Summary;
+use super::summary::{Interface, Summary};
 use crate::invalid::{listed, quoted};
 use crate::trial::covariate::Covariate;
 
 /// A stable code, and what changes.
 pub fn breakage(present: &Summary, next: &Summary) -> Option<(&'static str, String)> {
+    let [old, new] = [present, next].map(|summary| summary.interfaces().count());
+    if old != new {
+        return Some((
+            "changed_stages",
+            format!("The model has {new} stages, and the present one has {old}."),
+        ));
+    }
+    present.interfaces().zip(next.interfaces()).find_map(|(present, next)| at_one_stage(present, next))
+}
+
+fn at_one_stage(present: Interface<'_>, next: Interface<'_>) -> Option<(&'static str, String)> {
     let sent = |covariate: &Covariate| {
         present.covariates.iter().find(|old| old.name == covariate.name && old.kind == covariate.kind)
     };
@@ -16,7 +27,7 @@ pub fn breakage(present: &Summary, next: &Summary) -> Option<(&'static str, Stri
             format!("The model needs {}, which the present one does not, or not of that type.", listed(&new)),
         ));
     }
-    for covariate in &next.covariates {
+    for covariate in next.covariates {
         let lost = sent(covariate).map_or_else(Vec::new, |old| lost_labels(old, covariate));
         if !lost.is_empty() {
             let change = format!(
@@ -34,8 +45,8 @@ pub fn breakage(present: &Summary, next: &Summary) -> Option<(&'static str, Stri
             "changed_arms",
             format!(
                 "The model's arms are {}, and the present one's are {}.",
-                listed(&next.arms),
-                listed(&present.arms)
+                listed(next.arms),
+                listed(present.arms)
             ),
         )
     })

@@ -5,6 +5,7 @@ mod outlook_plots;
 mod page;
 mod rule_plots;
 mod sources;
+mod stages;
 mod tuning_plot;
 mod value_plots;
 mod words;

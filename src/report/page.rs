@@ -9,14 +9,17 @@ use sha2::{Digest, Sha256};
 use super::chart::{INK, short};
 use super::outlook_plots;
 use super::rule_plots::{self, colour, swatch};
-use super::sources;
 use super::tuning_plot::tuning;
 use super::value_plots::{Interval, bars, intervals};
-use super::words::{Units, advice, allowances, arm_name, by_arm, headline, percent, setting, terms};
+use super::words::{
+    Units, advice, allowances, arm_name, by_arm, headline, headline_of, percent, setting, terms,
+};
+use super::{sources, stages};
 use crate::evaluate::evaluation::{Evaluation, Finding, Verdict};
 use crate::learn::spec::Method;
 use crate::model::Summary;
 use crate::model::figures::Recipients;
+use crate::trial::course::in_words;
 use crate::trial::spec::Better;
 use crate::warning::{Audience, Code};
 
@@ -55,18 +58,23 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
                     h1.helps[helps] { (headline(summary)) }
                     @if let Some(advice) = advice(summary) { p { (advice) } }
                     p {
-                        "The rule chooses among " @for (index, arm) in summary.arms.iter().enumerate() { @if index > 0 { ", " } (swatch(&summary.arms, arm)) }
+                        @if summary.stages.is_some() { "There are " (summary.interfaces().count()) " stages. The first rule chooses among " } @else { "The rule chooses among " } @for (index, arm) in summary.arms.iter().enumerate() { @if index > 0 { ", " } (swatch(&summary.arms, arm)) }
                         " (column " code { (request.treatment.column) } "), and was learned from " (summary.n_used) @if summary.allowances.clusters.is_some() { " rows in clusters" } @else { " patients" } ". The outcome is the " (units.name)
                         @if let Some(label) = summary.column_labels.get(&request.outcome.column) { " (" (label) ")" }
                         ", and " (direction) " is better."
                     }
                     @if let Some(terms) = terms(summary, &units) { p { (terms) } }
-                    @if let Some(only) = only_arm(summary) { p.caution { "As fitted, the rule gives every patient in the trial " (swatch(&summary.arms, only)) "." } }
+                    @if let Some(only) = only_arm(summary).filter(|_| summary.stages.is_none()) {
+                        p.caution { "As fitted, the rule gives every patient in the trial " (swatch(&summary.arms, only)) "." } }
                     @if summary.propensity.is_some() { p.caution { "The arms were not randomized. All of this assumes that the covariates, with any columns that were adjusted for, hold whatever affects both the arm and the outcome." } }
                     @for warning in summary.warnings.iter().filter(|warning| is_shown_first(&warning.code)) { p.caution { (warning.message) } }
-                    @if let Some(evaluation) = &summary.evaluation { (value(summary, evaluation, &units, direction)) (outlook_plots::sections(summary, evaluation, &units)) }
-                    (rule(summary, &units))
-                    section { h2 { "How it was tuned" } (tuning(summary)) }
+                    @if let Some(all) = &summary.stages {
+                        (stages::paths(summary, all))
+                        @if let Some(evaluation) = &summary.evaluation { (stages::sequences(summary, evaluation, &units, direction)) }
+                        (each_stage(summary, &units, direction))
+                    } @else {
+                        (decision(summary, &units, direction))
+                    }
                     (sources::sections(summary))
     (record(summary, identity))
                     footer { "owlrx is not a certified medical device. These are statistical estimates, for a clinician to weigh." }
@@ -74,6 +82,39 @@ pub fn page(summary: &Summary, identity: &[(&str, String)]) -> String {
             }
         };
     page.into_string()
+}
+
+/// All about one decision's rule.
+fn decision(summary: &Summary, units: &Units, direction: &str) -> Markup {
+    html! {
+        @if let Some(evaluation) = summary.own_evaluation() {
+            (value(summary, evaluation, units, direction))
+            (outlook_plots::sections(summary, evaluation, units))
+        }
+        (rule(summary, units))
+        section { h2 { "How it was tuned" } (tuning(summary)) }
+    }
+}
+
+fn each_stage(summary: &Summary, units: &Units, direction: &str) -> Markup {
+    let finding = |own: &Summary| own.own_evaluation().map(|evaluation| headline_of(own, evaluation));
+    html! {
+        h2.stage { "Stage 1: " (summary.request.treatment.column) }
+        p { "If the later stages follow their rules. " (finding(summary).unwrap_or_default()) }
+        (decision(summary, units, direction))
+        @for ((number, stage), asked) in (2..).zip(summary.later_stages()).zip(&summary.request.later_stages) {
+            @for branch in &stage.branches {
+                h2.stage { "Stage " (number) ": " (asked.treatment.column) }
+                p {
+                    "After " (branch.after.iter().map(|history| in_words(history)).collect::<Vec<_>>().join(" or "))
+                    @if let Some(eligible) = &asked.eligible { ", for patients with " code { (serde_json::to_string(eligible).unwrap_or_default()) } }
+                    ". Open: " (branch.arms.join(", ")) ". "
+                    @if let Some(own) = &branch.summary { (finding(own).unwrap_or_default()) " " (terms(own, units).unwrap_or_default()) }
+                }
+                @if let Some(own) = &branch.summary { (decision(own, units, direction)) }
+            }
+        }
+    }
 }
 
 /// The doubts that a reader must meet before the figures, less those that the opening states in its own words.
@@ -133,7 +174,7 @@ fn value(summary: &Summary, evaluation: &Evaluation, units: &Units, direction: &
 
 fn rule(summary: &Summary, units: &Units) -> Markup {
     let may_be_chance =
-        summary.evaluation.as_ref().is_none_or(|evaluation| evaluation.finding() == Finding::Neither);
+        summary.own_evaluation().is_none_or(|evaluation| evaluation.finding() == Finding::Neither);
     let (figures, arms) = (&summary.figures, &summary.arms);
     let shares: Vec<(&str, f64)> = summary
         .importance

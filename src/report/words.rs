@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::chart::short;
 use crate::evaluate::estimate::Estimate;
-use crate::evaluate::evaluation::Finding;
+use crate::evaluate::evaluation::{Evaluation, Finding};
 use crate::evaluate::weighting::Weighting;
 use crate::model::Summary;
 use crate::trial::covariate::Setting;
@@ -88,10 +88,19 @@ pub fn headline(summary: &Summary) -> String {
     let Some(evaluation) = &summary.evaluation else {
         return "This rule was not evaluated, so it is not known whether it beats giving everyone the same arm.".into();
     };
+    headline_of(summary, evaluation)
+}
+
+pub fn headline_of(summary: &Summary, evaluation: &Evaluation) -> String {
     let units = Units::of(summary);
     let baseline = evaluation.baseline_in_words(|arm| format!("“{arm}”"));
     let [gain, lower, upper] = units.rounded(evaluation.gain);
-    let net = if summary.request.treatment.costs.is_empty() { "" } else { " net of costs" };
+    let later = summary.request.later_stages.iter().map(|stage| &stage.treatment);
+    let net = if later.chain([&summary.request.treatment]).all(|treatment| treatment.costs.is_empty()) {
+        ""
+    } else {
+        " net of costs"
+    };
     let amount = format!("{gain}{}{net} (95% interval {lower} to {upper})", units.of_differences);
     let moves = if summary.request.outcome.better == Better::Higher { "raises" } else { "lowers" };
     let estimate = if evaluation.is_untested() {
@@ -118,10 +127,10 @@ pub fn advice(summary: &Summary) -> Option<String> {
         tiny if tiny < 0.001 => "p < 0.001".into(),
         p_value => format!("p = {p_value:.3}"),
     };
-    let simpler = if evaluation.budgeted_baseline.is_some() {
-        "Sharing the budget by lot"
-    } else {
-        "One arm for everyone"
+    let simpler = match evaluation {
+        Evaluation { budgeted_baseline: Some(_), .. } => "Sharing the budget by lot",
+        Evaluation { stages: 2.., .. } => "One sequence for everyone",
+        _ => "One arm for everyone",
     };
     let advice = match evaluation.finding() {
         Finding::Helps => "Follow the rule, and weigh each patient's expected outcomes.".into(),

@@ -12,7 +12,7 @@ use crate::learn::paper::tuning::{TUNING_TOLERANCE, Trained};
 use crate::numeric::linalg::Matrix;
 use crate::numeric::stats::{mean, position_of_max};
 use crate::report::chart::{COLOURS, Frame, INK, Scale, segment, svg, text};
-use crate::trial::simulate::{Example, Simulation};
+use crate::trial::simulated::examples::{Example, Simulation};
 
 const KERNELS: [(&str, &str); 3] =
     [("exponential", "Exponential"), ("matern", "Matérn 3/2"), ("gaussian", "Gaussian")];

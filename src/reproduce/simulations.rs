@@ -7,7 +7,7 @@ use super::run::Run;
 use super::tables::{Block, Replicate, Score, comparison};
 use crate::evaluate::evaluation::self_normalized_value;
 use crate::numeric::linalg::Rows;
-use crate::trial::simulate::{Example, Simulation};
+use crate::trial::simulated::examples::{Example, Simulation};
 
 const TEST_PATIENTS: usize = 10_000;
 

@@ -50,6 +50,9 @@ pub struct Rule {
     /// What a patient can expect. Only an evaluated model of format 2 or later has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub outlook: Option<Outlook>,
+    /// With several stages: the rule of each later branch that has a choice, in the summary's order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub later: Vec<Rule>,
 }
 
 /// The plausible patients who stand for one with unknown values: a row for each.
@@ -116,6 +119,7 @@ impl Rule {
             tree: None,
             prices: Vec::new(),
             outlook: None,
+            later: Vec::new(),
         }
     }
 

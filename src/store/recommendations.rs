@@ -2,6 +2,8 @@
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
+use sqlx::postgres::PgRow;
+use sqlx::{FromRow, Row};
 use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
@@ -17,6 +19,7 @@ pub struct NewRecord<'a> {
     pub id: Uuid,
     pub key_id: Uuid,
     pub model_id: Uuid,
+    pub stage: usize,
     pub treatment: &'a str,
     pub score: f64,
     pub warning_codes: &'a str,
@@ -37,7 +40,8 @@ impl Records {
             (seconds.cast_signed() - SECONDS_FROM_1970_TO_2000) * 1_000_000 + i64::from(nanoseconds / 1000);
         // Postgres refuses NUL in text, and one such label would fail every record committed with it.
         let treatment = record.treatment.replace('\0', "\u{fffd}");
-        let fields: [Option<&[u8]>; 10] = [
+        let stage = (record.stage as i16).to_be_bytes();
+        let fields: [Option<&[u8]>; 11] = [
             Some(record.id.as_bytes()),
             Some(&time.to_be_bytes()),
             Some(record.key_id.as_bytes()),
@@ -48,6 +52,7 @@ impl Records {
             record.reference.map(str::as_bytes),
             record.excluded.map(str::as_bytes),
             record.covariates.map(str::as_bytes),
+            (record.stage > 1).then_some(&stage),
         ];
         self.0.reserve(160);
         self.0.extend((fields.len() as i16).to_be_bytes());
@@ -68,7 +73,7 @@ impl Records {
 
 /// In one statement, so all or none.
 pub async fn insert(connection: &mut Connection, parts: &[Records]) -> Result<()> {
-    const COPY: &str = "COPY recommendations (id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates)
+    const COPY: &str = "COPY recommendations (id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates, stage)
         FROM STDIN (FORMAT binary)";
     const OPENING: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
     let (raw, deadline) = connection.parts()?;
@@ -97,6 +102,8 @@ pub struct Record {
     pub created_at: DateTime<Utc>,
     pub key_id: Uuid,
     pub model_id: Uuid,
+    /// From 1.
+    pub stage: i16,
     pub treatment: String,
     pub score: f64,
     pub warning_codes: Vec<String>,
@@ -123,34 +130,31 @@ pub struct Filter {
     pub until: Option<DateTime<Utc>>,
 }
 
-type Row =
-    (Uuid, DateTime<Utc>, Uuid, Uuid, String, f64, String, Option<String>, Option<String>, Option<String>);
-
-fn from_row(
-    (id, created_at, key_id, model_id, treatment, score, codes, reference, excluded, covariates): Row,
-) -> Result<Record> {
-    let warning_codes = codes.split_whitespace().map(String::from).collect();
-    let (excluded, covariates) =
-        (from_json(excluded.as_deref().unwrap_or("[]"))?, covariates.as_deref().map(from_json).transpose()?);
-    Ok(Record {
-        id,
-        created_at,
-        key_id,
-        model_id,
-        treatment,
-        score,
-        warning_codes,
-        reference,
-        excluded,
-        covariates,
-    })
+impl FromRow<'_, PgRow> for Record {
+    fn from_row(row: &PgRow) -> Result<Self> {
+        Ok(Self {
+            id: row.try_get("id")?,
+            created_at: row.try_get("created_at")?,
+            key_id: row.try_get("key_id")?,
+            model_id: row.try_get("model_id")?,
+            stage: row.try_get::<Option<i16>, _>("stage")?.unwrap_or(1),
+            treatment: row.try_get("treatment")?,
+            score: row.try_get("score")?,
+            warning_codes: row
+                .try_get::<&str, _>("warning_codes")?
+                .split_whitespace()
+                .map(String::from)
+                .collect(),
+            reference: row.try_get("reference")?,
+            excluded: from_json(row.try_get::<Option<&str>, _>("excluded")?.unwrap_or("[]"))?,
+            covariates: row.try_get::<Option<&str>, _>("covariates")?.map(from_json).transpose()?,
+        })
+    }
 }
 
 pub async fn get(pool: &Pool, id: Uuid) -> Result<Option<Record>> {
-    let query = sqlx::query_as(
-        "SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates FROM recommendations WHERE id = $1",
-    );
-    query.bind(id).optional(pool).await?.map(from_row).transpose()
+    let query = sqlx::query_as("SELECT * FROM recommendations WHERE id = $1");
+    query.bind(id).optional(pool).await
 }
 
 /// It steps through the index from one kind of record to the next, and takes the newest of each kind that matches.
@@ -162,7 +166,7 @@ const BY_KIND: &str = "WITH RECURSIVE all_records AS NOT MATERIALIZED (
         (SELECT * FROM all_records ORDER BY kind LIMIT 1)
         UNION ALL
         SELECT next.* FROM kinds, LATERAL (SELECT * FROM all_records WHERE kind > kinds.kind ORDER BY kind LIMIT 1) next)
-    SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates
+    SELECT *
     FROM recommendations WHERE id >= $1 AND $5::text IS NULL AND id = ANY(ARRAY(
         SELECT newest.id FROM kinds, LATERAL (
             SELECT id FROM all_records WHERE kind >= kinds.kind AND kind <= kinds.kind AND (kind, id) < (kinds.kind, $2)
@@ -172,7 +176,7 @@ const BY_KIND: &str = "WITH RECURSIVE all_records AS NOT MATERIALIZED (
         ORDER BY newest.id DESC LIMIT $8))
     ORDER BY id DESC";
 
-const BY_REFERENCE_OR_TIME: &str = "SELECT id, created_at, key_id, model_id, treatment, score, warning_codes, reference, excluded, covariates
+const BY_REFERENCE_OR_TIME: &str = "SELECT *
     FROM recommendations
     WHERE id >= $1 AND id < $2 AND ($3::uuid IS NULL OR model_id = $3) AND ($4::uuid IS NULL OR key_id = $4)
         AND ($5::text IS NULL OR reference = $5) AND ($6::text IS NULL OR treatment IN ($6, $9))
@@ -194,7 +198,7 @@ pub async fn list(pool: &Pool, filter: &Filter, window: Window) -> Result<Vec<Re
             .bind(window.limit)
             // 1.0 names the arm 1.
             .bind(filter.treatment.as_deref().and_then(plain_number).map(|number| number.to_string()));
-    rows.all(pool).await?.into_iter().map(from_row).collect()
+    rows.all(pool).await
 }
 
 /// Blanks a reference and its covariates, and says in how many records.

@@ -14,6 +14,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("audit aliases idempotency", include_str!("../../migrations/0002_audit_aliases_idempotency.sql")),
     ("sources", include_str!("../../migrations/0003_sources.sql")),
     ("searches and setbacks", include_str!("../../migrations/0004_searches_and_setbacks.sql")),
+    ("stages", include_str!("../../migrations/0005_stages.sql")),
 ];
 
 pub const LATEST: i64 = MIGRATIONS.len() as i64;

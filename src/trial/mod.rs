@@ -2,10 +2,12 @@
 
 pub mod arms;
 mod assemble;
-mod checks;
+pub mod checks;
 mod cohort;
+pub mod course;
 pub mod covariate;
-pub mod demo;
+pub mod eligibility;
+
 pub mod encoding;
 mod events;
 mod fingerprint;
@@ -17,11 +19,11 @@ pub mod patient;
 mod propensity;
 mod roles;
 mod rows;
-pub mod simulate;
+pub mod simulated;
 pub mod spec;
 mod strata;
 pub mod survival;
 
 pub use assemble::{Assembled, assemble, assemble_like};
-pub use cohort::{CROSS_FITTING_FOLDS, Fold, Trial};
+pub use cohort::{CROSS_FITTING_FOLDS, Columns, Fold, Trial};
 pub use rows::LeftOut;

@@ -99,7 +99,7 @@ fn is_blank(field: &Field<'_>, covariate: &Covariate) -> bool {
     }
 }
 
-fn value_of(field: &Field<'_>, covariate: &Covariate) -> Result<f64, Invalid> {
+pub fn value_of(field: &Field<'_>, covariate: &Covariate) -> Result<f64, Invalid> {
     let name = &covariate.name;
     let text = match (field, &covariate.levels) {
         _ if is_blank(field, covariate) => return Ok(covariate.blank()),

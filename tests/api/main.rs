@@ -31,6 +31,7 @@ mod reference;
 mod releases;
 mod report;
 mod slips;
+mod stages;
 mod support;
 mod trials;
 mod worth;

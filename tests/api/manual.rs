@@ -87,3 +87,17 @@ fn the_cdisc_tutorials_commands_work() {
     }
     assert_eq!(model["evaluation"]["verdict"], "no_evidence");
 }
+
+#[test]
+#[ignore = "needs OWLRX_TRIALS_DIR"]
+fn the_stages_tutorials_commands_work() {
+    let (app, folder) = (TestApp::start(), temp_dir());
+    std::os::unix::fs::symlink(trials_dir().join("adhd.csv"), folder.path().join("adhd.csv")).unwrap();
+    let output = run(&shell_blocks(include_str!("../../docs/stages.md")), &app, ADMIN_KEY, folder.path());
+    println!("{output}");
+    assert_eq!(output.matches("\"treatment\"").count(), 2);
+    let sequences = &app.get("/v1/models").expect(200)["items"][0]["evaluation"]["arms"];
+    for (sequence, mean) in [("-1/-1", 2.865), ("-1/1", 2.789), ("1/-1", 3.507), ("1/1", 2.653)] {
+        assert_close(&sequences[sequence]["estimate"], mean, number(&sequences[sequence]["se"]));
+    }
+}

@@ -18,6 +18,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 
 ROOT = Path(__file__).parents[2]
 sys.path.insert(0, str(ROOT / "benches"))
+from courses import COURSES  # noqa: E402
 from service import running  # noqa: E402
 
 HOSTILE = "<img src=x onerror=alert(1)>'"
@@ -185,6 +186,31 @@ def fit_with_options(service, console):
     console.checkpoint("risks")
 
 
+def two_stages(service, console):
+    trial = COURSES["Only non-responders go on"].draw(400, 0)
+    console.browser.get(f"{service.url}/#/datasets/{service.upload(trial)}")
+    console.see("responded", "td/span")
+    for label, option in [("Treatment", "a1"), ("Outcome", "y"), ("Direction", "Higher is better")]:
+        console.choose(label, option)
+    console.tick("x1")
+    console.press("Add a later stage")
+    console.choose("Treatment at stage 2", "a2")
+    console.choose("Stage 2 is decided for", "responded")
+    console.tick("0", "Who goes on to stage 2")
+    console.tick("s2", "New by stage 2")
+    console.checkpoint("stages")
+    console.press("Fit")
+    console.find("//iframe")
+    console.checkpoint("paths")
+    console.press("Try a patient")
+    console.choose("Stage", "2")
+    console.choose("a1", "1")
+    console.choose("responded", "0")
+    console.control("s2").send_keys("-1.5", Keys.ENTER)
+    assert console.find('//div[@class = "answer"]//b').text == "-1"
+    console.checkpoint("second")
+
+
 def several_rows(service, console):
     visits = (ROOT / "tests/files/faults/redcap.csv").read_bytes()
     console.browser.get(f"{service.url}/#/datasets/{service.call('POST', 'datasets', data=visits)['id']}")
@@ -241,6 +267,7 @@ def python_client(service, folder):
 with running() as service, tempfile.TemporaryDirectory() as folder, start_browser() as browser:
     journey(service, Console(browser), folder)
     fit_with_options(service, Console(browser))
+    two_stages(service, Console(browser))
     several_rows(service, Console(browser))
     if trials := os.environ.get("OWLRX_TRIALS_DIR"):
         cdisc(service, Console(browser), Path(trials))

@@ -7,8 +7,9 @@
  * @typedef {{id: string, name: string, n_rows: number, created_at: string, columns: Column[], warnings: Warning[], detected: Record<string, unknown>, derived_from: ?string, steps: {n_rows: number}[], sources: {id: string, name: string}[], suggested_steps: object[]}} Dataset
  * @typedef {{id: string, created_at: string, status: string, progress: {done: number, total: number, stage: string}, model_id: ?string, error: ?{detail: string}}} Job
  * @typedef {{verdict: string, best_single_arm: string, value?: Estimate, gain?: Estimate, share_recommended?: Record<string, number>, heterogeneity?: ?{p_value: number}, budgeted_baseline?: ?object}} Evaluation
- * @typedef {{id: string, created_at: string, arms: string[], covariates: Column[], evaluation: ?Evaluation}} ClinicalModel
- * @typedef {ClinicalModel & {dataset_id: string, method: string, n_used: number, request: {name?: string, treatment: {costs?: object, budget?: object}, outcome: {column: string, better: string}}, selected: {covariates: string[]}}} Model
+ * @typedef {{id: string, created_at: string, arms: string[], covariates: Column[], evaluation: ?Evaluation, later_stages?: Stage[], stages?: {later: Stage[]}}} ClinicalModel
+ * @typedef {{arms: string[], covariates: Column[]}} Stage
+ * @typedef {ClinicalModel & {dataset_id: string, method: string, n_used: number, request: {name?: string, later_stages?: {treatment: object, eligible?: object}[], treatment: {costs?: object, budget?: object}, outcome: {column: string, better: string}}, selected: {covariates: string[]}}} Model
  * @typedef {{name: string, model_id: string}} Alias
  */
 

@@ -2,6 +2,7 @@
 
 import { call } from "./api.js";
 import { Choices, el, field, fill, form, select, table, titled } from "./dom.js";
+import { labelsOf } from "./stages.js";
 
 /** @typedef {import("./api.js").Dataset} Dataset */
 
@@ -33,9 +34,7 @@ function firstRows({ id, columns }) {
 
 /** @param {Dataset} dataset */
 function filterForm(dataset) {
-  const levelsOf = (/** @type {import("./api.js").Column} */ { levels, values }) =>
-    (levels ?? values ?? []).map(String);
-  const usable = dataset.columns.filter((column) => levelsOf(column).length > 0 && (column.n_levels ?? 0) <= 100);
+  const usable = dataset.columns.filter((column) => labelsOf(column).length > 0 && (column.n_levels ?? 0) <= 100);
   const menu = select([["", "Choose…"], ...usable.map(titled)]);
   /** @type {Map<string, Choices>} */
   const conditions = new Map();
@@ -45,7 +44,7 @@ function filterForm(dataset) {
     if (!column || conditions.has(column.name)) return;
     /** @type {[string, string][]} */
     const blank = column.missing > 0 ? [["", "(missing)"]] : [];
-    const choices = new Choices().offer([...levelsOf(column), ...blank]);
+    const choices = new Choices().offer([...labelsOf(column), ...blank]);
     conditions.set(column.name, choices);
     lists.append(field(column.name, column.name, choices.element));
   };

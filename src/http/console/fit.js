@@ -2,6 +2,7 @@
 
 import { call, curl } from "./api.js";
 import { Choices, columnSearch, curlFor, el, field, form, select, titled } from "./dom.js";
+import { labelsOf, laterStages } from "./stages.js";
 import { Worth } from "./worth.js";
 
 /** @type {[string, string]} */
@@ -14,10 +15,7 @@ const isDigits = (label) => /^\d+$/.test(label);
 export function fitForm({ id, columns }) {
   const usable = columns.filter((column) => column.type !== "date");
   /** @type {(name: string) => string[]} */
-  const labels = (name) => {
-    const column = columns.find((other) => other.name === name);
-    return (column?.levels ?? column?.values ?? []).map(String);
-  };
+  const labels = (name) => labelsOf(columns.find((other) => other.name === name));
   const names = usable.map((column) => column.name);
   const withLabels = names.filter((name) => labels(name).length > 0);
   const numeric = usable.filter((column) => column.type === "numeric").map((column) => column.name);
@@ -51,6 +49,7 @@ export function fitForm({ id, columns }) {
   const depth = select(["2", "1", "3"]);
   const title = el("input", { maxLength: 200 });
   const worth = new Worth();
+  const later = laterStages(usable);
   const search = columnSearch([
     treatment,
     outcome,
@@ -90,6 +89,7 @@ export function fitForm({ id, columns }) {
       },
       outcome: { column: outcome.value, better: better.value, ...details },
       covariates: covariates.ticked(),
+      later_stages: later.request(),
       adjust_for: adjusters.ticked(),
       cluster: cluster.value || undefined,
       categorical: coded.ticked(),
@@ -148,6 +148,7 @@ export function fitForm({ id, columns }) {
       ...conditional.map(([wrapper]) => wrapper),
     ),
     field("covariates", "Covariates", covariates.element, "Tick only what was known before treatment."),
+    later.element,
     el(
       "details",
       {},

@@ -61,6 +61,7 @@ export async function modelsPage() {
       outcome,
       treatment.costs,
       treatment.budget,
+      model.request.later_stages?.map(({ treatment, eligible }) => [treatment, eligible]),
     ]);
     groups.set(question, [...(groups.get(question) ?? []), model]);
   }

@@ -62,7 +62,7 @@ function shown(
         {},
         `Benefit over “${benefit.versus}” for patients ${benefit.basis === "patient" ? "like this one" : "with a similar score"}, with its 95% interval: ${interval(benefit)}.`,
       ),
-    verdict !== "personalization_helps" && el("p", {}, "This rule has not been shown to beat one arm for everyone."),
+    verdict !== "personalization_helps" && el("p", {}, "This rule has not been shown to beat treating everyone alike."),
   );
   const why = `The score is ${short(score)}; positive favours “${favoured}”. The trial's typical patient scores ${short(baseline)}.`;
   return [
@@ -75,7 +75,17 @@ function shown(
 }
 
 /** @param {import("./api.js").ClinicalModel} model */
-export function patientView({ id, covariates, arms }) {
+export function patientView(model) {
+  const stages = [model, ...(model.later_stages ?? model.stages?.later ?? [])];
+  if (stages.length === 1) return stageView(model.id, 1, model);
+  const menu = select(stages.map((_, index) => String(index + 1)));
+  const view = el("div", {}, ...stageView(model.id, 1, model));
+  menu.onchange = () => view.replaceChildren(...stageView(model.id, Number(menu.value), stages[menu.selectedIndex]));
+  return [field("stage", "Stage", menu, "A later stage takes the whole history, with the earlier arms"), view];
+}
+
+/** @type {(id: string, stage: number, own: import("./api.js").Stage) => HTMLElement[]} */
+function stageView(id, stage, { covariates, arms }) {
   const controls = covariates.map(({ levels, binary, flag, min, max }) => {
     if (flag && levels) return select(levels);
     const choices = levels ?? (binary ? [String(min), String(max)] : null);
@@ -95,7 +105,11 @@ export function patientView({ id, covariates, arms }) {
       name,
       controls[index].value.trim() ? value(controls[index].value.trim(), type) : null,
     ]);
-    return { covariates: Object.fromEntries(entries), exclude: excluded.ticked() };
+    return {
+      covariates: Object.fromEntries(entries),
+      exclude: excluded.ticked(),
+      stage: stage > 1 ? stage : undefined,
+    };
   };
   const route = `models/${id}/recommend?explain=true`;
   const result = el("div", { role: "status" });
@@ -103,7 +117,14 @@ export function patientView({ id, covariates, arms }) {
     const asked = request();
     const answer = await call("POST", route, asked);
     if (JSON.stringify(asked) !== JSON.stringify(request())) return;
-    result.replaceChildren(...shown(answer, arms));
+    const open = arms.filter((arm) => answer.ranking.includes(arm) || asked.exclude.includes(arm));
+    const only = el(
+      "p",
+      { className: "answer" },
+      "Only one arm was open after this history: ",
+      el("b", {}, answer.treatment),
+    );
+    result.replaceChildren(...(answer.contributions ? shown(answer, open) : [only]));
     result.scrollIntoView({ block: "nearest" });
   };
   const element = form(

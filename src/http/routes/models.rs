@@ -38,6 +38,16 @@ pub struct ClinicalModel {
     arms: Vec<String>,
     covariates: Vec<Covariate>,
     evaluation: Option<ClinicalEvaluation>,
+    /// From stage 2 on, if the model has several.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    later_stages: Vec<ClinicalStage>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ClinicalStage {
+    arms: Vec<String>,
+    covariates: Vec<Covariate>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -101,6 +111,11 @@ pub async fn get(
         return Ok(Json(ModelView::Whole(Box::new(model))));
     }
     let ModelRecord { created_at, summary, .. } = model;
+    let later_stages = summary
+        .later_stages()
+        .iter()
+        .map(|stage| ClinicalStage { arms: stage.arms.clone(), covariates: stage.covariates.clone() })
+        .collect();
     let evaluation = summary.evaluation.map(|evaluation| ClinicalEvaluation {
         verdict: evaluation.verdict,
         best_single_arm: evaluation.best_single_arm,
@@ -111,6 +126,7 @@ pub async fn get(
         arms: summary.arms,
         covariates: summary.covariates,
         evaluation,
+        later_stages,
     })))
 }
 

@@ -15,9 +15,10 @@ use crate::http::extract::{self, LARGEST_JSON, Query, parse_json, short_text};
 use crate::invalid::Invalid;
 use crate::model::explain::Explanation;
 use crate::model::recommend::Recommendation;
+use crate::model::summary::Interface;
 use crate::store::keys::Caller;
 use crate::store::recommendations::{NewRecord, Records};
-use crate::table::names::find_name;
+use crate::table::names::{find_label, find_name};
 use crate::table::record::Record;
 use crate::trial::covariate::Covariate;
 use crate::trial::spec::Label;
@@ -33,9 +34,17 @@ pub struct RecommendRequest<'a> {
     /// Arms that the patient cannot take.
     #[serde(default)]
     exclude: Vec<Label>,
+    /// For a model of several stages: the decision that is faced. `covariates` then hold the whole history, earlier arms included.
+    #[serde(default = "first_stage")]
+    #[schema(default = 1, minimum = 1)]
+    stage: usize,
     /// The caller's own id for this request, kept in the audit trail.
     #[schema(max_length = 200, example = "visit-1042")]
     reference: Option<String>,
+}
+
+fn first_stage() -> usize {
+    1
 }
 
 #[derive(Serialize, ToSchema)]
@@ -62,16 +71,17 @@ pub struct ExplainQuery {
 /// Answers patients with one model, and gathers their records for the trail.
 pub struct Desk<'a> {
     app: &'a App,
-    pub served: &'a Served,
+    served: &'a Served,
     caller: Caller,
+    stage: usize,
     pub records: Records,
     /// Doubts about the file that the patients came in, which each answer repeats.
     pub file_warnings: &'a [Warning],
 }
 
 impl<'a> Desk<'a> {
-    pub fn new(app: &'a App, served: &'a Served, caller: Caller) -> Self {
-        Self { app, served, caller, records: Records::default(), file_warnings: &[] }
+    pub fn new(app: &'a App, served: &'a Served, caller: Caller, stage: usize) -> Self {
+        Self { app, served, caller, stage, records: Records::default(), file_warnings: &[] }
     }
 
     /// The answer must not be sent before [`Self::records`] are written.
@@ -83,7 +93,7 @@ impl<'a> Desk<'a> {
     ) -> Result<Answer, Invalid> {
         let (model, settings) = (&self.served.model, &self.app.settings);
         let mut answer = Answer {
-            recommendation: model.answer(patient, exclude)?,
+            recommendation: model.answer(self.stage, patient, exclude)?,
             recommendation_id: Uuid::now_v7(),
             model_id: self.served.id,
             explanation: None,
@@ -93,24 +103,20 @@ impl<'a> Desk<'a> {
         let recommendation = &answer.recommendation;
         self.served.counters.count(recommendation);
         if settings.audit {
+            let Interface { covariates, arms } = model.interface(self.stage)?;
+            let is_excluded = |(place, _): &(usize, &String)| {
+                exclude.iter().any(|label| find_label(&label.0, arms) == Some(*place))
+            };
             let excluded = (!exclude.is_empty()).then(|| {
-                json!(
-                    model
-                        .summary
-                        .arms
-                        .iter()
-                        .filter(|arm| !recommendation.ranking.contains(arm))
-                        .collect::<Vec<_>>()
-                )
-                .to_string()
+                json!(arms.iter().enumerate().filter(is_excluded).map(|(_, arm)| arm).collect::<Vec<_>>())
+                    .to_string()
             });
-            let covariates = settings
-                .audit_covariates
-                .then(|| used_values(patient, &model.summary.covariates).to_string());
+            let covariates = settings.audit_covariates.then(|| used_values(patient, covariates).to_string());
             self.records.push(&NewRecord {
                 id: answer.recommendation_id,
                 key_id: self.caller.key_id,
                 model_id: answer.model_id,
+                stage: self.stage,
                 treatment: &recommendation.treatment,
                 score: recommendation.score,
                 warning_codes: &recommendation
@@ -153,15 +159,19 @@ pub async fn one(
     let body = extract::body(request, LARGEST_JSON).await?;
     let request: RecommendRequest<'_> = parse_json(&body)?;
     request.reference.iter().try_for_each(|reference| short_text("reference", reference))?;
-    let mut desk = Desk::new(&app, &served, caller);
+    let mut desk = Desk::new(&app, &served, caller, request.stage);
     let mut answer = desk.answer(&request.covariates, &request.exclude, request.reference)?;
     if query.explain == Some(true) {
         // It takes up to a thousand scores, too many for an async thread.
         let (served, body, ranking) = (served.clone(), body.clone(), answer.recommendation.ranking.clone());
         let explain = move || {
-            Ok(served.model.explain(&parse_json::<RecommendRequest<'_>>(&body)?.covariates, &ranking)?)
+            Ok(served.model.explain(
+                request.stage,
+                &parse_json::<RecommendRequest<'_>>(&body)?.covariates,
+                &ranking,
+            )?)
         };
-        answer.explanation = Some(blocking(explain).await?);
+        answer.explanation = blocking(explain).await?;
     }
     app.recorder.record(desk.records).await?;
     Ok(Json(answer))

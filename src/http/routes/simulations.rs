@@ -13,7 +13,7 @@ use crate::http::layers::idempotency::{Idempotency, IdempotencyHeader};
 use crate::invalid::Invalid;
 use crate::store::datasets::{Dataset, NewDataset};
 use crate::table::options::Limits;
-use crate::trial::simulate::{Example, Simulation};
+use crate::trial::simulated::examples::{Example, Simulation};
 
 /// A simulation may hold as many values as the largest upload would at this many bytes each.
 const BYTES_PER_CELL: usize = 10;

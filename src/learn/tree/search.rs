@@ -295,7 +295,7 @@ mod tests {
     use crate::numeric::linalg::Matrix;
     use crate::numeric::stats::random;
     use crate::testing::seeded;
-    use crate::trial::simulate::{Example, Simulation};
+    use crate::trial::simulated::examples::{Example, Simulation};
 
     fn brute_force(values: &Matrix, rewards: &Matrix, patients: &[usize], depth: usize) -> f64 {
         let on_arm = |arm: usize| patients.iter().map(|&i| rewards[[i, arm]]).sum::<f64>();

@@ -101,17 +101,21 @@ impl Rest<'_> {
             (Entry::Labels, 108..117) => 0,
             _ => return Ok(()),
         };
-        let Some(&length) = rest.get(length_at..).and_then(<[u8]>::first_chunk) else { return Ok(()) };
-        let length = if header.byte_order() == ByteOrder::BigEndian {
-            u32::from_be_bytes(length)
-        } else {
-            u32::from_le_bytes(length)
-        };
-        if length as usize > rest.len() {
-            Err(damaged(KIND, "an entry is longer than the file"))
-        } else {
-            Ok(())
+        let is_big = header.byte_order() == ByteOrder::BigEndian;
+        while let Some(&length) = rest.get(length_at..).and_then(<[u8]>::first_chunk) {
+            let length =
+                if is_big { u32::from_be_bytes(length) } else { u32::from_le_bytes(length) } as usize;
+            if length > rest.len() {
+                return Err(damaged(KIND, "an entry is longer than the file"));
+            }
+            // An old file's characteristic of an unknown type is skipped, and the next is read in its place.
+            let is_skipped = matches!(entry, Entry::Characteristic) && length_at == 1 && rest[0] > 1;
+            if !is_skipped {
+                break;
+            }
+            rest = rest.get(length + 5..).unwrap_or_default();
         }
+        Ok(())
     }
 }
 

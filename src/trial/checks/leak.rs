@@ -30,6 +30,13 @@ fn unexplained(x: &Matrix, features: &[usize], target: &[f64]) -> f64 {
         / standard_deviation(target).powi(2)
 }
 
+/// An interim measurement of the outcome may come close to it, but not this close.
+pub fn is_exactly_rebuilt(trial: &Trial, seed: u64) -> bool {
+    let trial = trial.of_observed().sample(MOST_PATIENTS, seed);
+    few_features(&trial)
+        .is_some_and(|(_, x)| unexplained(&x, &Vec::from_iter(0..x.ncols()), &trial.outcome) < EXACT)
+}
+
 /// `trial.outcome` is as it was recorded: for survival, the time.
 pub fn leak_warning(trial: &Trial, outcome_name: &str, seed: u64) -> Option<Warning> {
     let trial = trial.sample(MOST_PATIENTS, seed);

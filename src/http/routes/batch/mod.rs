@@ -11,14 +11,14 @@ use axum::http::header::{ACCEPT, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use rayon::prelude::*;
 use tokio::sync::OwnedSemaphorePermit;
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
 use super::datasets::{FileBytes, FileForm};
 use super::models::ModelPath;
 use super::recommend::Desk;
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult, blocking};
-use crate::http::extract::{self, Query};
+use crate::http::extract::{self, split_query};
 use crate::store::keys::Caller;
 use crate::table::is_packed;
 use crate::table::options::ReadOptions;
@@ -39,6 +39,14 @@ pub struct BatchReply {
     results: Vec<BatchResult>,
     /// The doubts about how a file was read. Each result repeats those that bear on its values.
     warnings: Vec<Warning>,
+}
+
+#[derive(serde::Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct StageQuery {
+    /// For a file and a model of several stages: the decision that all the patients face.
+    #[param(default = 1, minimum = 1)]
+    stage: Option<usize>,
 }
 
 /// The results as JSON values, each after a comma, or as rows of CSV.
@@ -83,16 +91,17 @@ async fn receive(
 ///
 /// Send JSON, or a file in any format that an upload takes, with the same query parameters. A patient
 /// who cannot be scored gets an `error` in their place. With `Accept: text/csv` the reply is CSV.
-#[utoipa::path(post, path = "/v1/models/{id}/recommend/batch", tag = "recommendations", params(ModelPath, ReadOptions),
+#[utoipa::path(post, path = "/v1/models/{id}/recommend/batch", tag = "recommendations", params(ModelPath, StageQuery, ReadOptions),
     request_body(content((BatchRequest = "application/json"), (String = "text/csv"), (FileBytes = "application/octet-stream"), (FileForm = "multipart/form-data"))),
     responses((status = 200, description = "A result for each patient", content((BatchReply = "application/json"), (String = "text/csv")))))]
 pub async fn batch(
     State(app): State<App>,
     Extension(caller): Extension<Caller>,
     Path(path): Path<ModelPath>,
-    Query(options): Query<ReadOptions>,
+
     request: Request,
 ) -> ApiResult<Response> {
+    let (query, options): (StageQuery, ReadOptions) = split_query(request.uri(), &["stage"])?;
     let served = app.directory.model(&path.id).await?;
     let headers = request.headers();
     let header = move |name| {
@@ -106,19 +115,24 @@ pub async fn batch(
     let (body, mut permit) = receive(&app, request, caller).await?;
     let shared = app.clone();
     let (parts, records, warnings, _permit) = blocking(move || {
-        let (patients, warnings) = Patients::read(&shared, &served, &body, says_json, &options)?;
+        let mut stage = query.stage.unwrap_or(1);
+        let (patients, warnings) =
+            Patients::read(&shared, &served.model, &mut stage, &body, says_json, &options)?;
         if permit.is_none() && patients.count() > shared.settings.max_batch {
             permit = Some(shared.gates.batch(caller.role)?);
         }
-        let covariates = &served.model.summary.covariates;
-        let repeated: Vec<Warning> =
-            warnings.iter().filter(|warning| bears_on_results(warning, covariates)).cloned().collect();
+        let interface = served.model.interface(stage)?;
+        let repeated: Vec<Warning> = warnings
+            .iter()
+            .filter(|warning| bears_on_results(warning, interface.covariates))
+            .cloned()
+            .collect();
         let part = |chunk: usize| {
-            let mut desk = Desk::new(&shared, &served, caller);
+            let mut desk = Desk::new(&shared, &served, caller, stage);
             desk.file_warnings = &repeated;
             let first = chunk * CHUNK;
             let rows = first..patients.count().min(first + CHUNK);
-            let results: Vec<_> = rows.map(|index| patients.result(&mut desk, index)).collect();
+            let results: Vec<_> = rows.map(|index| patients.result(&mut desk, interface, index)).collect();
             Ok((written(first, &results, &warnings, as_csv)?, desk.records))
         };
         let chunks = (0..patients.count().div_ceil(CHUNK)).into_par_iter();

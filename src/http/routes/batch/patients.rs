@@ -10,7 +10,10 @@ use utoipa::ToSchema;
 use super::result::BatchResult;
 use super::warnings::{EXCLUDE, is_used};
 use crate::http::App;
-use crate::http::directory::Served;
+use crate::model::Model;
+use crate::model::recommend::allowed_arms;
+use crate::model::summary::Interface;
+
 use crate::http::error::ApiResult;
 use crate::http::extract::{parse_json, short_text, without_byte_order_mark};
 use crate::http::routes::recommend::Desk;
@@ -34,6 +37,9 @@ pub struct BatchRequest<'a> {
     /// Arms that none of the patients can take.
     #[serde(default)]
     exclude: Vec<Label>,
+    /// For a model of several stages: the decision that all the patients face. Default: 1.
+    #[schema(minimum = 1)]
+    stage: Option<usize>,
 }
 
 pub enum Patients<'a> {
@@ -70,18 +76,19 @@ fn is_request(body: &[u8], says_json: bool) -> bool {
     (says_json && start.starts_with(b"{"))
         || start.starts_with(b"{\"patients\"")
         || start.starts_with(b"{\"exclude\":[")
+        || (start.starts_with(b"{\"stage\":")
+            && body.windows(10).take(200).any(|part| part == b"\"patients\""))
 }
 
 /// Whether the key has its meaning in a batch, and is not one of the model's covariates.
-fn is_own(served: &Served, key: &str) -> bool {
-    find_name(key, &served.model.summary.covariates).is_none()
+fn is_own(interface: Interface<'_>, key: &str) -> bool {
+    find_name(key, interface.covariates).is_none()
 }
 
 /// The columns whose labels a guess would lose: `1.10` is not `1.1`, and `NA` can be a level or an arm.
-fn written_columns(served: &Served) -> Vec<Kept<'_>> {
-    let summary = &served.model.summary;
+fn written_columns(interface: Interface<'_>) -> Vec<Kept<'_>> {
     let mut columns = Vec::new();
-    for covariate in &summary.covariates {
+    for covariate in interface.covariates {
         let levels = || covariate.levels.iter().flatten().map(String::as_str);
         let numbers: Vec<f64> = levels().filter_map(plain_number).collect();
         let has_twins = numbers.iter().enumerate().any(|(place, number)| numbers[..place].contains(number));
@@ -90,17 +97,18 @@ fn written_columns(served: &Served) -> Vec<Kept<'_>> {
             columns.push(Kept { name: &covariate.name, labels });
         }
     }
-    if is_own(served, EXCLUDE) {
-        columns.push(Kept { name: EXCLUDE, labels: summary.arms.iter().map(String::as_str).collect() });
+    if is_own(interface, EXCLUDE) {
+        columns.push(Kept { name: EXCLUDE, labels: interface.arms.iter().map(String::as_str).collect() });
     }
     columns
 }
 
 impl<'a> Patients<'a> {
-    /// Also returns the warnings of reading a file.
+    /// Also returns the warnings of reading a file. A JSON body may name the `stage`.
     pub fn read(
         app: &App,
-        served: &Served,
+        model: &Model,
+        stage: &mut usize,
         body: &'a [u8],
         says_json: bool,
         options: &ReadOptions,
@@ -114,18 +122,21 @@ impl<'a> Patients<'a> {
             )
         };
         if options.format.is_none() && is_request(body, says_json) {
-            let BatchRequest { patients, exclude } = parse_json(body)?;
-            served.model.allowed_arms(&exclude)?;
+            let BatchRequest { patients, exclude, stage: named } = parse_json(body)?;
+            *stage = named.unwrap_or(*stage);
+            let arms = model.interface(*stage)?.arms;
+            allowed_arms(arms, arms, &exclude)?;
             let list = patients
                 .deserialize_seq(AtMost(most))
                 .map_err(|_| Invalid::field("invalid_request", "patients", "patients must be a list."))?;
             return Ok((Self::Json(list.ok_or_else(too_many)?, exclude), Vec::new()));
         }
-        let as_text = written_columns(served);
+        let interface = model.interface(*stage)?;
+        let as_text = written_columns(interface);
         let reading = Reader::new(options, app.settings.limits())
             .keeping_empty_rows()
             .keeping_as_text(&as_text)
-            .keeping_reference(is_own(served, REFERENCE))
+            .keeping_reference(is_own(interface, REFERENCE))
             .read(body)?;
         if reading.detected.format == Format::Json && reading.table.n_rows() > most {
             return Err(too_many().into());
@@ -139,7 +150,7 @@ impl<'a> Patients<'a> {
                 return Err(Invalid::field("ambiguous_row", field, format!("A row does not look like a patient. Drop it with ?{field}=true, or keep it with ?{field}=false.")).into());
             }
         }
-        let (covariates, names) = (&served.model.summary.covariates, reading.table.names());
+        let (covariates, names) = (interface.covariates, reading.table.names());
         Invalid::all(
             covariates.iter().filter(|covariate| find_name(&covariate.name, &names).is_none()).map(
                 |covariate| {
@@ -162,12 +173,12 @@ impl<'a> Patients<'a> {
         }
     }
 
-    fn record(&self, served: &Served, index: usize) -> Result<Record<'_>, Invalid> {
+    fn record(&self, interface: Interface<'_>, index: usize) -> Result<Record<'_>, Invalid> {
         let text = match self {
             Self::Json(patients, _) => patients[index].get(),
             Self::File(table) => return Ok(table.record(index)),
         };
-        let record = if is_own(served, REFERENCE) {
+        let record = if is_own(interface, REFERENCE) {
             serde_json::from_str(text).map(|Referenced(record)| record)
         } else {
             serde_json::from_str(text)
@@ -177,15 +188,15 @@ impl<'a> Patients<'a> {
         })
     }
 
-    pub fn result(&self, desk: &mut Desk<'_>, index: usize) -> BatchResult {
-        let (served, mut reference) = (desk.served, None);
-        let answer = self.record(served, index).and_then(|mut record| {
+    pub fn result(&self, desk: &mut Desk<'_>, interface: Interface<'_>, index: usize) -> BatchResult {
+        let mut reference = None;
+        let answer = self.record(interface, index).and_then(|mut record| {
             let cells =
-                if matches!(self, Self::File(_)) { check_cells(served, &record, index) } else { Ok(()) };
+                if matches!(self, Self::File(_)) { check_cells(interface, &record, index) } else { Ok(()) };
             // The reference goes beside any error.
-            reference = take_reference(served, &mut record)?;
+            reference = take_reference(interface, &mut record)?;
             cells?;
-            let mut exclude = take_exclusions(served, &mut record)?;
+            let mut exclude = take_exclusions(interface, &mut record)?;
             if let Self::Json(_, shared) = self {
                 exclude.extend_from_slice(shared);
             }
@@ -203,9 +214,9 @@ impl<'a> Patients<'a> {
 }
 
 /// Refuses a spreadsheet's errors in the columns that matter.
-fn check_cells(served: &Served, record: &Record<'_>, index: usize) -> Result<(), Invalid> {
+fn check_cells(interface: Interface<'_>, record: &Record<'_>, index: usize) -> Result<(), Invalid> {
     Invalid::all(record.0.iter().filter_map(|(name, field)| match field {
-        Field::Text(text) if is_error(text) && is_used(name, &served.model.summary.covariates) => {
+        Field::Text(text) if is_error(text) && is_used(name, interface.covariates) => {
             Some(errors::refusal(name, index, text))
         }
         _ => None,
@@ -213,13 +224,13 @@ fn check_cells(served: &Served, record: &Record<'_>, index: usize) -> Result<(),
 }
 
 /// Removes a key that is not a covariate from the patient.
-fn take<'a>(served: &Served, record: &mut Record<'a>, key: &str) -> Option<Field<'a>> {
+fn take<'a>(interface: Interface<'_>, record: &mut Record<'a>, key: &str) -> Option<Field<'a>> {
     let at = record.0.iter().position(|(own, _)| own.eq_ignore_ascii_case(key))?;
-    is_own(served, key).then(|| record.0.remove(at).1)
+    is_own(interface, key).then(|| record.0.remove(at).1)
 }
 
-fn take_reference(served: &Served, record: &mut Record<'_>) -> Result<Option<String>, Invalid> {
-    let field = match take(served, record, REFERENCE) {
+fn take_reference(interface: Interface<'_>, record: &mut Record<'_>) -> Result<Option<String>, Invalid> {
+    let field = match take(interface, record, REFERENCE) {
         None | Some(Field::Null) => return Ok(None),
         Some(field) => field,
     };
@@ -229,8 +240,8 @@ fn take_reference(served: &Served, record: &mut Record<'_>) -> Result<Option<Str
     short_text(REFERENCE, &reference).map(|()| Some(reference))
 }
 
-fn take_exclusions(served: &Served, record: &mut Record<'_>) -> Result<Vec<Label>, Invalid> {
-    let fields = match take(served, record, EXCLUDE) {
+fn take_exclusions(interface: Interface<'_>, record: &mut Record<'_>) -> Result<Vec<Label>, Invalid> {
+    let fields = match take(interface, record, EXCLUDE) {
         None | Some(Field::Null) => Vec::new(),
         Some(Field::List(fields)) => fields,
         Some(Field::Text(text)) => text

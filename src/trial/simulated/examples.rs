@@ -5,13 +5,13 @@ use std::f64::consts::PI;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::Trial;
-use super::cohort::Columns;
-use super::covariate::{Covariate, CovariateType};
-use super::spec::Better;
 use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::stats::{random, sample};
 use crate::table::{Column, Table};
+use crate::trial::Trial;
+use crate::trial::cohort::Columns;
+use crate::trial::covariate::{Covariate, CovariateType};
+use crate::trial::spec::Better;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Example {

@@ -1,0 +1,2 @@
+-- Null for stage 1, which costs a record no space.
+ALTER TABLE recommendations ADD COLUMN stage smallint;

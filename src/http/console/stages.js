@@ -1,0 +1,77 @@
+// The part of the fit form that adds later stages.
+
+import { Choices, button, el, field, select, titled } from "./dom.js";
+import { Worth } from "./worth.js";
+
+/** @typedef {import("./api.js").Column} Column */
+
+const MOST_LATER = 4;
+
+/** @type {(column?: Column) => string[]} */
+export const labelsOf = (column) => (column?.levels ?? column?.values ?? []).map(String);
+
+/** @type {(columns: Column[], index: number) => {element: HTMLElement, request: () => object}} */
+function stage(columns, index) {
+  const [name, number] = [`later_stages[${index}]`, index + 2];
+  const withLabels = columns.filter((column) => labelsOf(column).length > 0).map(titled);
+  const labels = (/** @type {HTMLSelectElement} */ menu) => labelsOf(columns.find(({ name }) => name === menu.value));
+  const treatment = select([["", "Choose…"], ...withLabels], true);
+  const condition = select([["", "Everyone"], ...withLabels]);
+  const [eligible, covariates, worth] = [new Choices(), new Choices().offer(columns.map(titled)), new Worth()];
+  const eligibleField = Object.assign(field(`${name}.eligible`, `Who goes on to stage ${number}`, eligible.element), {
+    hidden: true,
+  });
+  treatment.onchange = () => worth.offer(labels(treatment));
+  condition.onchange = () => {
+    eligible.offer([]).offer([...labels(condition), ["", "(missing)"]]);
+    eligibleField.hidden = !condition.value;
+  };
+  const element = el(
+    "section",
+    {},
+    el("h2", {}, `Stage ${number}`),
+    el(
+      "div",
+      { className: "fields" },
+      field(name, `Treatment at stage ${number}`, treatment),
+      field("", `Stage ${number} is decided for`, condition, "Everyone, or by a column"),
+    ),
+    eligibleField,
+    field(
+      `${name}.covariates`,
+      `New by stage ${number}`,
+      covariates.element,
+      "Earlier covariates and arms are used too.",
+    ),
+    el("details", {}, el("summary", {}, `Costs at stage ${number}`), worth.fields[0]),
+  );
+  const request = () => ({
+    treatment: { column: treatment.value, costs: worth.terms().costs },
+    covariates: covariates.ticked(),
+    eligible: condition.value ? { [condition.value]: eligible.ticked().map((label) => label || null) } : undefined,
+  });
+  return { element, request };
+}
+
+/** @param {Column[]} columns */
+export function laterStages(columns) {
+  /** @type {ReturnType<typeof stage>[]} */
+  const stages = [];
+  const list = el("div");
+  const change = (/** @type {number} */ count) => {
+    if (count > stages.length) stages.push(stage(columns, stages.length));
+    stages.length = count;
+    list.replaceChildren(...stages.map(({ element }) => element));
+    [add.hidden, remove.hidden] = [count === MOST_LATER, count === 0];
+    list.dispatchEvent(new Event("input", { bubbles: true }));
+  };
+  const add = button("Add a later stage", () => change(stages.length + 1));
+  const remove = Object.assign(
+    button("Remove the last stage", () => change(stages.length - 1)),
+    { hidden: true },
+  );
+  return {
+    element: el("div", {}, list, add, remove),
+    request: () => (stages.length ? stages.map(({ request }) => request()) : undefined),
+  };
+}

@@ -1,0 +1,4 @@
+//! Trials that are made up.
+
+pub mod demo;
+pub mod examples;
