@@ -219,9 +219,10 @@ def stages(_service: Service, _: bool) -> Rows:
     course = COURSES["Delayed effect"]
     for n in (800, 8000):
         costs = []
-        for changes in ({"later_stages": []}, {}):
+        for stage_count in (1, 2):
             with running() as service:
-                request = course.request(service.upload(course.draw(n, 0))) | changes
+                request = course.request(service.upload(course.draw(n, 0)))
+                del request["later_stages"][stage_count - 1 :]
                 costs.append((fit_seconds(service, request, 3), peak_mib(service.pid)))
         (one, one_peak), (two, two_peak) = costs
         ratios = f"{two / one:.1f}× the time, {two_peak / one_peak:.1f}× the memory"

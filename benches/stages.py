@@ -25,7 +25,7 @@ def q_learning(course: Course, trial: pd.DataFrame, regression: Callable[[], Any
 
     def contrast(stage: int, history: pd.DataFrame) -> Array:
         low, high = (model.predict(history[course.known(stage)]) for model in models[stage])
-        return np.asarray(high - low) / 2
+        return np.asarray((high - low) / 2, dtype=np.float64)
 
     outcome = trial.y.copy()
     for stage in reversed(range(1 + len(course.new))):
