@@ -52,7 +52,7 @@ async fn bind(address: &str, flag: &str) -> Result<TcpListener> {
 }
 
 /// Cancelled by SIGTERM or Ctrl-C.
-fn stop_signal() -> Result<CancellationToken> {
+pub fn stop_signal() -> Result<CancellationToken> {
     let stopping = CancellationToken::new();
     for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
         let (mut signal, stopping) = (signal(kind)?, stopping.clone());

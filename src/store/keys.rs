@@ -106,6 +106,9 @@ pub async fn insert(
         );
         let replaced: Vec<Uuid> = query.bind(origin).bind(key.id).all(&mut *connection).await?;
         for id in replaced {
+            if origin == Origin::Environment {
+                tracing::warn!(key_id = %id, "OWLRX_ADMIN_KEY has a new value, which revokes the one before");
+            }
             events::record(connection, by, Action::KeyRevoked, id, None).await?;
         }
     }

@@ -225,6 +225,26 @@ fn a_backup_under_load_is_restored_whole_or_not_at_all() {
 }
 
 #[test]
+fn a_backup_follows_a_link_and_replaces_only_a_plain_file() {
+    let (app, folder) = (TestApp::start(), temp_dir());
+    let [file, link, pipe] = ["file", "link", "pipe"].map(|name| folder.path().join(name));
+    let back_up =
+        |path: &std::path::Path| run(owlrx("backup").arg(path).env("OWLRX_DATA_DIR", app.data_dir.path()));
+    std::fs::write(&file, "").unwrap();
+    std::os::unix::fs::symlink(&file, &link).unwrap();
+    assert_eq!(back_up(&link), Ok(()));
+    assert!(link.is_symlink() && file.metadata().unwrap().len() > 0);
+    nix::unistd::mkfifo(&pipe, nix::sys::stat::Mode::S_IRWXU).unwrap();
+    assert!(back_up(&pipe).unwrap_err().contains("not a plain file"));
+
+    let _lock = app.lock("events");
+    let mut waiting = Process::spawn(owlrx("backup").arg(&file).env("OWLRX_DATA_DIR", app.data_dir.path()));
+    let files = || folder.path().read_dir().unwrap().count();
+    eventually(|| files() == 4);
+    assert_eq!((waiting.terminate().code(), files()), (Some(1), 3));
+}
+
+#[test]
 fn a_backup_of_format_1_is_restored_and_migrated() {
     let (app, target) = (TestApp::start(), temp_dir());
     let read = |file: &str| std::fs::read_to_string(format!("{FIXTURES}/format-1/{file}")).unwrap();

@@ -12,6 +12,7 @@ use super::models::delete_model;
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult};
 use crate::http::extract::{Id, Query, short_text};
+use crate::invalid::Invalid;
 use crate::store::events::{self, Action};
 use crate::store::keys::Caller;
 use crate::store::{datasets, jobs, models, recommendations};
@@ -62,8 +63,14 @@ pub async fn delete_dataset(
         delete_model(&app, &mut transaction, caller, *model).await?;
     }
     let named = remaining.iter().take(MOST_NAMED).map(Uuid::to_string).collect::<Vec<_>>().join(",");
-    let detail =
-        (!remaining.is_empty()).then(|| format!("Its models remain, {} in all: {named}", remaining.len()));
+    let detail = if is_erasure {
+        Some(format!("Erased with {id}: {} datasets and {} models", deleted.len(), erased.len()))
+    } else {
+        (!remaining.is_empty()).then(|| format!("Its models remain, {} in all: {named}", remaining.len()))
+    };
+    if is_erasure && !deleted.contains(&id) {
+        deleted.push(id);
+    }
     for dataset in deleted {
         events::record(
             &mut transaction,
@@ -108,6 +115,14 @@ pub async fn erase_reference(
     Query(ReferenceQuery { reference }): Query<ReferenceQuery>,
 ) -> ApiResult<Json<Erased>> {
     short_text("reference", &reference)?;
+    if reference.is_empty() {
+        return Err(Invalid::field(
+            "invalid_request",
+            "reference",
+            "reference is empty. Give it exactly as it was recorded.",
+        )
+        .into());
+    }
     let mut transaction = app.pool.begin().await?;
     let n_erased = recommendations::erase(&mut transaction, &reference).await?;
     let detail = Some(format!("{n_erased} records"));

@@ -97,7 +97,7 @@ impl PrivatePostgres {
                 server.socket_folder = running.socket_folder
             }
             _ if server.lock.is_none() => bail!(
-                "another owlrx is using {}; stop it, or choose another --data-dir",
+                "another owlrx is using {}; stop it, wait if it is a backup, or choose another --data-dir",
                 server.data_dir.display()
             ),
             _ => server.launch()?,
