@@ -77,6 +77,7 @@ codes! {
     ChanceCovariates, Analyst, "There is no sign that the effect differs, so the covariates in `importance` may be there by chance";
     ConstantCovariate, Analyst, "A covariate has one value or none, and was dropped";
     CovariateImputed, Analyst, "A covariate is missing for some of the trial's patients";
+    EligibleAtStart, Analyst, "A column that says who faces a later stage is also taken as known before stage 1";
     InexactTree, Analyst, "The search for the tree tried a grid of cuts, not every one";
     OverBudget, Analyst, "On these patients the rule exceeds its budget, so it is compared with a random choice of as many";
     RowsLeftOut, Analyst, "Rows have no outcome, or were left out for lack of an arm or of another arm in their stratum";

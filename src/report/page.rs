@@ -98,17 +98,26 @@ fn decision(summary: &Summary, units: &Units, direction: &str) -> Markup {
 
 fn each_stage(summary: &Summary, units: &Units, direction: &str) -> Markup {
     let finding = |own: &Summary| own.own_evaluation().map(|evaluation| headline_of(own, evaluation));
+    let net_after = |stage: usize| {
+        let has_costs = summary
+            .request
+            .later_stages
+            .iter()
+            .skip(stage - 1)
+            .any(|later| !later.treatment.costs.is_empty());
+        if has_costs { "This stage's values and benefits are net of the later stages' costs. " } else { "" }
+    };
     html! {
         h2.stage { "Stage 1: " (summary.request.treatment.column) }
-        p { "If the later stages follow their rules. " (finding(summary).unwrap_or_default()) }
+        p { "If the later stages follow their rules. " (net_after(1)) (finding(summary).unwrap_or_default()) }
         (decision(summary, units, direction))
         @for ((number, stage), asked) in (2..).zip(summary.later_stages()).zip(&summary.request.later_stages) {
             @for branch in &stage.branches {
                 h2.stage { "Stage " (number) ": " (asked.treatment.column) }
                 p {
                     "After " (branch.after.iter().map(|history| in_words(history)).collect::<Vec<_>>().join(" or "))
-                    @if let Some(eligible) = &asked.eligible { ", for patients with " code { (serde_json::to_string(eligible).unwrap_or_default()) } }
-                    ". Open: " (branch.arms.join(", ")) ". "
+                    @if let Some(eligible) = &asked.eligible { ", for patients with " (stages::conditions(eligible)) }
+                    ". Open: " (branch.arms.join(", ")) ". " (net_after(number))
                     @if let Some(own) = &branch.summary { (finding(own).unwrap_or_default()) " " (terms(own, units).unwrap_or_default()) }
                 }
                 @if let Some(own) = &branch.summary { (decision(own, units, direction)) }
@@ -119,7 +128,7 @@ fn each_stage(summary: &Summary, units: &Units, direction: &str) -> Markup {
 
 /// The doubts that a reader must meet before the figures, less those that the opening states in its own words.
 fn is_shown_first(code: &Code) -> bool {
-    (code.audience() == Audience::Clinician || *code == Code::BudgetUnused)
+    (code.audience() == Audience::Clinician || [Code::BudgetUnused, Code::EligibleAtStart].contains(code))
         && ![Code::NoEvidence, Code::ConstantRule, Code::UnmeasuredConfounding].contains(code)
 }
 

@@ -1,6 +1,7 @@
 //! The paths that a trial's patients took, and its fixed sequences.
 
 use maud::{Markup, html};
+use serde_json::Value;
 
 use super::chart::{FAINT, INK, clipped, px, svg, text};
 use super::rule_plots::colour;
@@ -9,6 +10,7 @@ use super::words::Units;
 use crate::evaluate::evaluation::Evaluation;
 use crate::model::Summary;
 use crate::model::summary::{Path, Stages};
+use crate::table::derive::step::Conditions;
 use crate::trial::course::in_words;
 
 const COLUMN: f64 = 130.0;
@@ -78,5 +80,24 @@ pub fn sequences(summary: &Summary, evaluation: &Evaluation, units: &Units, dire
             }
             (intervals(&rows, units, false, &format!("{}; {direction} is better", units.axis(&units.name))))
         }
+    }
+}
+
+pub fn conditions(eligible: &Conditions) -> String {
+    let each = eligible.0.iter().map(|(name, wanted)| format!("{name} {}", wanted_in_words(wanted)));
+    each.collect::<Vec<_>>().join(" and ")
+}
+
+fn wanted_in_words(wanted: &Value) -> String {
+    match wanted {
+        Value::Null => "missing".into(),
+        Value::String(label) => format!("= {label}"),
+        Value::Array(all) => all.iter().map(wanted_in_words).collect::<Vec<_>>().join(" or "),
+        Value::Object(ends) => {
+            let end =
+                |(end, value): (&String, &Value)| format!("{} {value}", if end == "min" { "≥" } else { "≤" });
+            ends.iter().map(end).collect::<Vec<_>>().join(" and ")
+        }
+        other => format!("= {other}"),
     }
 }

@@ -40,8 +40,8 @@ pub struct Leg {
 pub struct Checkpoint {
     /// The stage that comes next, or the number of stages at the end.
     pub before_stage: usize,
-    /// How many of the whole trial's columns were known.
-    pub known: usize,
+    /// The whole trial's columns that were known.
+    pub known: Vec<usize>,
     pub at_risk: Vec<usize>,
     pub has_stayed: Vec<bool>,
 }

@@ -171,6 +171,52 @@ fn those_who_left_between_stages_are_made_up_for() {
 }
 
 #[test]
+fn a_response_that_was_not_recorded_biases_nothing() {
+    let app = TestApp::start();
+    let dataset = app.upload(trial("x,a1,s,responded,a2,y", 3000, |_, draws| {
+        let (x, s, a1, a2, responded) =
+            (draws.normal(), draws.normal(), coin(draws), coin(draws), draws.unit() < 0.4);
+        let start = format!("{x},{},{s}", label(a1, ["A", "B"]));
+        let y = s + 2.0 * f64::from(responded) + 0.5 * draws.normal();
+        match (s < 0.0 && draws.unit() < 0.5, responded) {
+            (true, _) => format!("{start},,,"),
+            (_, true) => format!("{start},1,,{y}"),
+            _ => {
+                format!("{start},{},{},{y}", if draws.unit() < 0.3 { "" } else { "0" }, label(a2, ["C", "D"]))
+            }
+        }
+    }));
+    let model = app.fit(&staged(&dataset, json!({"eligible": {"responded": 0}}), json!({})));
+    model["evaluation"]["arms"].as_object().unwrap().values().for_each(|sequence| near(sequence, 0.8));
+}
+
+#[test]
+fn one_first_arm_alone_may_be_randomized_again() {
+    let app = TestApp::start();
+    let dataset = app.upload(trial("x,a1,s,responded,a2,y", 800, |_, draws| {
+        let (x, s, a1, a2, responded) =
+            (draws.normal(), draws.normal(), coin(draws), coin(draws), draws.unit() < 0.4);
+        let second = if a1 > 0.0 && !responded { label(a2, ["C", "D"]) } else { "" };
+        let y = 0.3 * a1 + 2.0 * f64::from(responded) + draws.normal();
+        format!("{x},{},{s},{},{second},{y}", label(a1, ["A", "B"]), u8::from(responded))
+    }));
+    let request = |eligible: Value, changes: Value| staged(&dataset, json!({"eligible": eligible}), changes);
+    app.post("/v1/fits", &request(json!({"responded": 0}), json!({}))).problem(
+        422,
+        "missing_arm",
+        &["After \"A\""],
+    );
+    let eligible = json!({"responded": 0, "a1": "B"});
+    let model = app.fit(&request(eligible.clone(), json!({})));
+    near(&model["evaluation"]["arms"]["A/-"], 0.5);
+    assert_eq!(arm(&app, &model, 1, json!({"x": 0})), "B");
+    warning(
+        &app.fit(&request(eligible, json!({"adjust_for": ["responded"], "evaluate": false}))),
+        "eligible_at_start",
+    );
+}
+
+#[test]
 fn the_first_arm_is_chosen_for_what_it_makes_possible() {
     let app = TestApp::start();
     // B pays 0.4 at once. Only after A does the second arm matter, and well chosen it pays 1.6.

@@ -1,6 +1,6 @@
 //! Weights that make up for the patients who were lost between stages, or before their outcome.
 
-use ndarray::s;
+use ndarray::Axis;
 
 use crate::evaluate::dropout::weights_of_the_seen;
 use crate::evaluate::weighting::Weighting;
@@ -54,8 +54,8 @@ fn weights(
     control: &Control,
 ) -> Result<Vec<f64>, Cancelled> {
     let mut trial = course.whole.subset(&checkpoint.at_risk);
-    trial.covariates.truncate(checkpoint.known);
-    trial.values = trial.values.slice(s![.., ..checkpoint.known]).as_standard_layout().into_owned();
+    trial.covariates = checkpoint.known.iter().map(|&column| trial.covariates[column].clone()).collect();
+    trial.values = trial.values.select(Axis(1), &checkpoint.known).as_standard_layout().into_owned();
     trial.outcome =
         checkpoint.has_stayed.iter().map(|has_stayed| if *has_stayed { 0.0 } else { f64::NAN }).collect();
     let (weights, own) = weights_of_the_seen(&trial, seed, control)?;

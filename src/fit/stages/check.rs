@@ -2,8 +2,10 @@
 
 use crate::invalid::{Invalid, quoted};
 use crate::model::request::FitRequest;
+use crate::table::names::find_name;
 use crate::table::{Table, find_column};
 use crate::trial::spec::Propensity;
+use crate::warning::{Code, Warning};
 
 const MOST_STAGES: usize = 5;
 
@@ -103,4 +105,18 @@ fn check_order(request: &FitRequest, table: &Table) -> Result<(), Invalid> {
         }
     }
     Ok(())
+}
+
+/// It is right for an age, and wrong for a response. Only the analyst can tell which it is.
+pub fn eligible_at_start(request: &FitRequest) -> impl Iterator<Item = Warning> {
+    let known = [&request.covariates[..], &request.adjust_for, request.treatment.strata()].concat();
+    let conditions = request
+        .later_stages
+        .iter()
+        .flat_map(|stage| &stage.eligible)
+        .flat_map(|conditions| conditions.0.keys());
+    conditions.filter(move |name| find_name(name, &known).is_some()).map(|name| {
+        let message = format!("{} says who faces a later stage, and is also taken as known before stage 1. If it came later, as a response does, remove it there: it hides the first arm's effect.", quoted(name));
+        Warning::field(Code::EligibleAtStart, name, message)
+    })
 }

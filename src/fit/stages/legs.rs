@@ -58,6 +58,28 @@ pub fn offers(
     Ok(offers)
 }
 
+/// Where exactly the eligible have an arm, having one settles an eligibility that was not recorded, and so does
+/// having an outcome without one.
+pub fn told_by_arms(
+    is_eligible: Vec<Option<bool>>,
+    has_arm: &[bool],
+    outcome: &[f64],
+    present: &[usize],
+) -> Vec<Option<bool>> {
+    let was_followed = |patient: usize| has_arm[patient] || !outcome[patient].is_nan();
+    let agrees = |&patient: &usize| {
+        !was_followed(patient) || is_eligible[patient].is_none_or(|own| own == has_arm[patient])
+    };
+    if !present.iter().all(agrees) {
+        return is_eligible;
+    }
+    is_eligible
+        .iter()
+        .enumerate()
+        .map(|(patient, own)| own.or(was_followed(patient).then_some(has_arm[patient])))
+        .collect()
+}
+
 /// Without the later stages, and the codes that only they have.
 pub fn first_request(request: &FitRequest) -> FitRequest {
     with_own_codes(FitRequest { later_stages: Vec::new(), ..request.clone() })
@@ -130,9 +152,13 @@ pub fn check_open_to_all(trial: &Trial) -> Result<(), Invalid> {
             (0..own.len())
                 .find(|&arm| own[arm] == 0 && own.iter().sum::<usize>() as f64 * shares[arm] >= SURELY_CLOSED)
         };
-        if let Some(arm) = counts.values().find_map(closed) {
+        if let Some((value, arm)) =
+            counts.iter().find_map(|(value, own)| Some((f64::from_bits(*value), closed(own)?)))
+        {
+            let value =
+                covariate.levels.as_ref().map_or(value.to_string(), |levels| quoted(&levels[value as usize]));
             let message = format!(
-                "At some value of {}, nobody got arm {}. The arms on offer may depend on earlier arms only: name one group in eligible.",
+                "Where {} is {value}, nobody got arm {}. The arms on offer may depend on earlier arms only: name one group in eligible.",
                 quoted(&covariate.name),
                 quoted(&trial.arms[arm])
             );

@@ -1,6 +1,6 @@
 //! A request with stages, checked against its data.
 
-use super::check::check;
+use super::check::{check, eligible_at_start};
 use super::legs::{Offer, check_open_to_all, first_request, later_request};
 use super::walk::Walk;
 use crate::evaluate::regime::sequences::{Sequence, sequences};
@@ -42,8 +42,9 @@ impl StagedPlan {
             later.push(plan);
             Ok(leg)
         };
-        let Walk { course, stages, warnings, .. } =
+        let Walk { course, stages, mut warnings, .. } =
             Walk::through(&request, table, &first.data, None, &mut assemble)?;
+        warnings.extend(eligible_at_start(&request));
         let mut all = [first].into_iter().chain(later);
         let plans = course.legs.iter().map(|leg| leg.trial.as_ref().and_then(|_| all.next())).collect();
         Ok(Self { sequences: sequences(&course)?, request, course, plans, stages, warnings })

@@ -1,15 +1,16 @@
 //! Following a table's patients through the stages: who faced each decision, and who was lost on the way.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
-use super::legs::{Offer, offers};
+use super::legs::{Offer, offers, told_by_arms};
 use crate::invalid::{Invalid, listed, quoted};
 use crate::model::request::{FitRequest, LaterStage};
 use crate::model::summary::{Branch, Stage};
 use crate::numeric::linalg::beside;
 use crate::table::column::{Labels, Values};
 use crate::table::names::{find_label, find_name};
-use crate::table::{Column, Table, find_column};
+use crate::table::{Table, find_column};
 use crate::trial::course::{Checkpoint, Course, History, Leg, NO_DECISION, in_words};
 use crate::trial::covariate::Covariate;
 use crate::trial::eligibility::{Condition, all_hold};
@@ -58,7 +59,7 @@ impl<'a> Walk<'a> {
                 .map_err(|invalid| at_stage(invalid, index))?;
         }
         let outcome = walk.course.start.outcome.clone();
-        walk.pass_checkpoint(walk.course.stages, |patient| !outcome[patient].is_nan());
+        walk.pass_checkpoint(walk.course.stages, 0..0, |patient| !outcome[patient].is_nan());
         Ok(walk)
     }
 
@@ -93,6 +94,10 @@ impl<'a> Walk<'a> {
             stages: Vec::new(),
             warnings: Vec::new(),
         }
+    }
+
+    fn width(&self) -> usize {
+        self.course.whole.covariates.len()
     }
 
     fn is_coded(&self, name: &str) -> bool {
@@ -155,9 +160,10 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
-    fn pass_checkpoint(&mut self, before_stage: usize, stays: impl Fn(usize) -> bool) {
+    /// `unknown` are the columns that those who are lost here lack.
+    fn pass_checkpoint(&mut self, before_stage: usize, unknown: Range<usize>, stays: impl Fn(usize) -> bool) {
         let has_stayed: Vec<bool> = self.present.iter().map(|&patient| stays(patient)).collect();
-        let known = self.course.whole.covariates.len();
+        let known = (0..self.width()).filter(|column| !unknown.contains(column)).collect();
         self.course.checkpoints.push(Checkpoint {
             before_stage,
             known,
@@ -221,6 +227,39 @@ impl<'a> Walk<'a> {
             .collect())
     }
 
+    /// Patients are lost with nothing new known, with only their eligibility known, or with only the new covariates.
+    fn pass_interim(
+        &mut self,
+        index: usize,
+        stage: &LaterStage,
+        conditions: &[Condition],
+        is_eligible: &[Option<bool>],
+        has_label: &[bool],
+    ) -> Result<(), Invalid> {
+        let mut new = stage
+            .covariates
+            .iter()
+            .map(|name| self.table.column(name, "covariates"))
+            .collect::<Result<Vec<_>, _>>()?;
+        new.retain(|column| conditions.iter().all(|condition| condition.column.name != column.name));
+        let has_news = |(&row, &has_label): (&usize, &bool)| {
+            new.is_empty() || has_label || new.iter().any(|column| !column.values.is_missing(row))
+        };
+        let has_news: Vec<bool> = self.rows.iter().zip(has_label).map(has_news).collect();
+        self.pass_checkpoint(index + 1, 0..0, |patient| is_eligible[patient].is_some() || has_news[patient]);
+
+        let before = self.width();
+        conditions.iter().try_for_each(|condition| self.learn_column(&condition.column.name))?;
+        let of_conditions = before..self.width();
+        self.pass_checkpoint(index + 1, 0..0, |patient| {
+            is_eligible[patient] != Some(true) || has_news[patient]
+        });
+
+        stage.covariates.iter().try_for_each(|name| self.learn_column(name))?;
+        self.pass_checkpoint(index + 1, of_conditions, |patient| is_eligible[patient].is_some());
+        Ok(())
+    }
+
     fn pass_stage(
         &mut self,
         index: usize,
@@ -229,36 +268,23 @@ impl<'a> Walk<'a> {
         assemble: &mut Assemble<'_>,
     ) -> Result<(), Invalid> {
         let conditions = known.map_or_else(|| self.conditions(stage), |known| Ok(known.eligible.clone()))?;
-        let is_eligible = self.eligibility(&conditions)?;
         let labels = self.table.labelled_column(&stage.treatment.column, "treatment.column")?.labels();
         let given = self.given_arms(stage, &labels)?;
-
-        // Some are lost before anything new is known of them, and others after.
-        let new: Vec<Column> = stage
-            .covariates
-            .iter()
-            .map(|name| self.table.column(name, "covariates").cloned())
-            .collect::<Result<_, _>>()?;
-        let rows = self.rows.clone();
-        let has_news = |patient: usize| {
-            new.is_empty()
-                || labels.code(rows[patient]).is_some()
-                || new.iter().any(|column| !column.values.is_missing(rows[patient]))
-        };
-        self.pass_checkpoint(index + 1, |patient| {
-            is_eligible[patient].is_some_and(|is_eligible| !is_eligible || has_news(patient))
-        });
-        for name in stage.covariates.iter().chain(conditions.iter().map(|condition| &condition.column.name)) {
-            self.learn_column(name)?;
-        }
-
+        let has_label: Vec<bool> = self.rows.iter().map(|&row| labels.code(row).is_some()).collect();
+        let is_eligible = told_by_arms(
+            self.eligibility(&conditions)?,
+            &has_label,
+            &self.course.start.outcome,
+            &self.present,
+        );
+        self.pass_interim(index, stage, &conditions, &is_eligible, &has_label)?;
         let facing: Vec<usize> =
             self.present.iter().copied().filter(|&patient| is_eligible[patient] == Some(true)).collect();
         self.check_untreated(index, stage, &is_eligible, &labels)?;
         let offers = self.offers(&facing, &given, &labels.levels, known)?;
-        let mut has_arm = vec![false; rows.len()];
+        let mut has_arm = vec![false; self.rows.len()];
         for offer in &offers {
-            let mut is_member = vec![false; rows.len()];
+            let mut is_member = vec![false; self.rows.len()];
             facing.iter().for_each(|&patient| {
                 is_member[patient] =
                     given[patient].is_some() && offer.after.contains(&self.course.paths[patient])
@@ -270,7 +296,9 @@ impl<'a> Walk<'a> {
             leg.patients.iter().for_each(|&patient| has_arm[patient] = true);
             self.course.legs.push(leg);
         }
-        self.pass_checkpoint(index + 1, |patient| has_arm[patient] || is_eligible[patient] == Some(false));
+        self.pass_checkpoint(index + 1, 0..0, |patient| {
+            has_arm[patient] || is_eligible[patient] == Some(false)
+        });
         for &patient in &self.present {
             self.course.paths[patient]
                 .push(given[patient].filter(|_| has_arm[patient]).map(|level| labels.levels[level].clone()));
@@ -354,6 +382,17 @@ impl<'a> Walk<'a> {
         for (patient, level) in facing.iter().filter_map(|&patient| Some((patient, given[patient]?))) {
             *counts.entry(self.course.paths[patient].clone()).or_default().entry(level).or_default() +=
                 usize::from(!self.course.start.outcome[patient].is_nan());
+        }
+        if let Some(history) = facing
+            .iter()
+            .map(|&patient| &self.course.paths[patient])
+            .find(|history| !counts.contains_key(*history))
+        {
+            let message = format!(
+                "After {}, patients are eligible, but none has an arm, so nobody can stand in for them. If they faced no decision, add the earlier arms that did to eligible.",
+                quoted(&in_words(history))
+            );
+            return Err(Invalid::field("missing_arm", "eligible", message));
         }
         let own = offers(&counts, levels)?;
         let Some(known) = known else { return Ok(own) };
