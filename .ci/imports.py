@@ -7,7 +7,7 @@ from pathlib import Path
 
 ORDER = (
     "invalid warning table numeric theory trial rule learn evaluate model fit "
-    "library report reproduce store jobs http cli"
+    "library report cds reproduce store jobs http cli"
 )
 MOST_FILES = 20
 SOURCE = Path(__file__).parents[1] / "src"

@@ -13,8 +13,10 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import requests
 
 import fastapi_peer
+import records
 from courses import COURSES
 from grid_peers import best_value, lbfgs, svc
 from measure import paced_p99, peak_mib, saturate, seconds
@@ -194,6 +196,18 @@ def batch(service: Service, _: bool) -> Rows:
     )
 
 
+def hooks(service: Service, _: bool) -> Rows:
+    records.publish(service)
+    body = json.dumps(records.call(900)).encode()
+    with requests.Session() as session:
+        session.headers["Authorization"] = f"Bearer {service.key}"
+        ask = partial(session.post, service.url + records.ROUTE, body)
+        if "uuid" not in ask().json()["cards"][0]:
+            raise RuntimeError("the call was not answered with a recommendation")
+        own, peer = seconds(ask, 101), seconds(partial(json.loads, body), 21)
+    yield row(f"A CDS Hooks call of {len(body) / 1e6:.2f} MB", own, "Python's `json.loads` alone", peer, service)
+
+
 def contention(service: Service, _: bool) -> Rows:
     url = served_url(service)
     idle = paced_p99(url, service.key, PATIENT)
@@ -301,7 +315,7 @@ def machine(_service: Service, _: bool) -> Rows:
 
 PARTS: dict[str, Callable[[Service, bool], Rows]] = {
     part.__name__: part
-    for part in (grid, auto, scale, landmarks, serving, batch, contention, stages, derive, trail, machine)
+    for part in (grid, auto, scale, landmarks, serving, batch, hooks, contention, stages, derive, trail, machine)
 }
 
 

@@ -3,6 +3,7 @@
 //! owlrx is mainly an HTTP service, which [`run`] starts. [`Model`] fits and serves a rule without it.
 //! `docs/architecture.md` maps the modules.
 
+mod cds;
 mod cli;
 mod evaluate;
 mod fit;

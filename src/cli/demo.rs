@@ -4,16 +4,21 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use serde_json::json;
+use chrono::{Datelike, Utc};
+use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::output::{progress_bar, say};
+use crate::cds::check::check_new;
+use crate::model::Summary;
+use crate::store::cds::services;
 use crate::store::datasets::{self, NewDataset};
 use crate::store::keys::{self, Origin, Role};
 use crate::store::pool::Pool;
 use crate::store::{jobs, models};
 use crate::trial::simulated::demo;
 
+const SERVICE: &str = "owlrx-demo";
 const PATIENT: &str = r#"{"age": 45, "weight_kg": 80, "biomarker": 6.5, "sex": "female"}"#;
 
 pub async fn show(pool: &Pool, mut address: SocketAddr) -> Result<()> {
@@ -22,6 +27,8 @@ pub async fn show(pool: &Pool, mut address: SocketAddr) -> Result<()> {
     let model_id = follow(pool, job_id).await?;
     let (model, _) = models::load(pool, model_id).await?.context("the demo's model has been deleted")?;
     let recommendation = model.answer(1, &serde_json::from_str(PATIENT)?, &[])?;
+    publish(pool, model_id, &model.summary).await?;
+    let hook_call = hook_call();
     let verdict = model.summary.evaluation.as_ref().map_or("not evaluated".into(), |evaluation| {
         let (verdict, gain) = (json!(evaluation.verdict), evaluation.gain);
         format!(
@@ -45,6 +52,9 @@ Ask for it yourself:
 
 curl http://{address}/v1/models/{model_id}/recommend -H 'Authorization: Bearer {key}' -H 'Content-Type: application/json' -d '{{\"covariates\": {PATIENT}}}'
 
+Or as a health record would, by CDS Hooks:
+  curl http://{address}/cds-services/{SERVICE} -H 'Authorization: Bearer {key}' -d '{hook_call}'
+
 Console:        http://{address}/#key={key}
 API reference:  http://{address}/docs
 Demo key:       {key} (good until the next demo)
@@ -53,6 +63,47 @@ Press Ctrl-C to stop.",
         recommendation.treatment, recommendation.score
     ));
     Ok(())
+}
+
+async fn publish(pool: &Pool, model_id: Uuid, summary: &Summary) -> Result<()> {
+    let service = serde_json::from_value(json!({
+        "model": model_id,
+        "hook": "patient-view",
+        "title": "owlrx demo (simulated trial)",
+        "description": "Chooses between two made-up treatments.",
+        "arms": {"standard": "the standard drug", "new drug": "the new drug"},
+        "covariates": {
+            "age": {"patient": "age"},
+            "sex": {"patient": "gender", "labels": {"female": "female", "male": "male"}},
+            "weight_kg": {"observation": ["http://loinc.org|29463-7"], "unit": "kg", "max_age_days": 365},
+            "biomarker": {"observation": ["urn:example:lab|biomarker"], "unit": "ng/mL", "max_age_days": 90},
+        },
+    }))?;
+    check_new(&service, summary)?;
+    let mut transaction = pool.begin().await?;
+    services::put(&mut transaction, SERVICE, &service, None).await?;
+    Ok(transaction.commit().await?)
+}
+
+/// For the same patient, who was weighed in pounds.
+fn hook_call() -> Value {
+    let today = Utc::now().date_naive();
+    let search = |system: &str, code: &str, value: f64, unit: &str| {
+        json!({"resourceType": "Bundle", "type": "searchset", "entry": [{"resource": {
+            "resourceType": "Observation", "status": "final", "subject": {"reference": "Patient/1"}, "effectiveDateTime": today,
+            "code": {"coding": [{"system": system, "code": code}]}, "valueQuantity": {"value": value, "code": unit},
+        }}]})
+    };
+    json!({
+        "hook": "patient-view",
+        "hookInstance": Uuid::now_v7(),
+        "context": {"userId": "Practitioner/1", "patientId": "1"},
+        "prefetch": {
+            "patient": {"resourceType": "Patient", "id": "1", "gender": "female", "birthDate": format!("{}-01-01", today.year() - 45)},
+            "observation_29463_7": search("http://loinc.org", "29463-7", 176.4, "[lb_av]"),
+            "observation_biomarker": search("urn:example:lab", "biomarker", 6.5, "ng/mL"),
+        },
+    })
 }
 
 /// Stores the trial and a key, and queues the fit.

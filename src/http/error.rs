@@ -48,6 +48,14 @@ impl ApiError {
         &self.detail
     }
 
+    /// CDS Hooks has 400 where the other routes have 422.
+    pub fn into_bad_request(self) -> Self {
+        if self.status != StatusCode::UNPROCESSABLE_ENTITY {
+            return self;
+        }
+        Self { errors: self.errors, ..Self::new(StatusCode::BAD_REQUEST, self.code, self.detail) }
+    }
+
     pub fn not_found(detail: impl Into<String>) -> Self {
         Self::new(StatusCode::NOT_FOUND, "not_found", detail)
     }
@@ -68,10 +76,10 @@ impl ApiError {
 
 impl From<Invalid> for ApiError {
     fn from(invalid: Invalid) -> Self {
-        let status = if invalid.code == "too_large" {
-            StatusCode::PAYLOAD_TOO_LARGE
-        } else {
-            StatusCode::UNPROCESSABLE_ENTITY
+        let status = match invalid.code {
+            "too_large" => StatusCode::PAYLOAD_TOO_LARGE,
+            "missing_prefetch" => StatusCode::PRECONDITION_FAILED,
+            _ => StatusCode::UNPROCESSABLE_ENTITY,
         };
         let detail = invalid.to_string();
         Self { errors: invalid.faults, ..Self::new(status, invalid.code, detail) }

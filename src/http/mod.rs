@@ -4,6 +4,7 @@ mod console;
 mod directory;
 mod error;
 mod extract;
+mod jwt;
 mod layers;
 mod metrics;
 pub mod openapi;

@@ -21,6 +21,7 @@ use crate::store::events::Action;
         (name = "fits", description = "Fitting rules, as jobs"),
         (name = "models", description = "Fitted rules"),
         (name = "recommendations", description = "A rule's answers for patients"),
+        (name = "cds", description = "Recommendations inside the health record, by CDS Hooks"),
         (name = "theory", description = "The losses, and the bounds on their risk"),
         (name = "keys", description = "Who may call what"),
         (name = "audit", description = "What was recommended and changed"),

@@ -1,5 +1,6 @@
 //! The API's settings. Each is a flag and a variable.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use axum::http::HeaderValue;
@@ -23,6 +24,12 @@ pub struct Settings {
     /// The origins whose pages may call the API, separated by commas [default: none].
     #[arg(long, env = "OWLRX_CORS_ORIGINS", value_delimiter = ',', value_parser = origin)]
     pub cors_origins: Vec<HeaderValue>,
+    /// The address at which health records reach owlrx, which their JWTs name [default: none, and JWTs are refused].
+    #[arg(long, env = "OWLRX_PUBLIC_URL", value_parser = base_url)]
+    public_url: Option<String>,
+    /// A PEM file of the authorities to trust when fetching a health record's keys [default: the public ones].
+    #[arg(long, env = "OWLRX_JWKS_CA_FILE")]
+    pub jwks_ca_file: Option<PathBuf>,
     /// Requests a second for each key, on each replica [default: no limit].
     #[arg(long, env = "OWLRX_RATE_LIMIT")]
     pub rate_limit: Option<std::num::NonZeroU32>,
@@ -69,7 +76,17 @@ fn origin(text: &str) -> Result<HeaderValue, &'static str> {
         .ok_or("an origin looks like https://app.example.org")
 }
 
+fn base_url(text: &str) -> Result<String, &'static str> {
+    let text = text.trim().trim_end_matches('/');
+    let is_address = text.is_empty() || text.starts_with("https://") || text.starts_with("http://");
+    is_address.then(|| text.into()).ok_or("it looks like https://owlrx.example.org")
+}
+
 impl Settings {
+    pub fn public_url(&self) -> Option<&str> {
+        self.public_url.as_deref().filter(|url| !url.is_empty())
+    }
+
     pub fn limits(&self) -> Limits {
         Limits {
             bytes: (self.max_upload_mib as usize) << 20,

@@ -11,6 +11,7 @@ use uuid::Uuid;
 
 use super::Settings;
 use super::directory::Directory;
+use super::jwt::keys::Keyring;
 use super::layers::overload::Gates;
 use super::recorder::Recorder;
 use crate::store::events::{self, Action};
@@ -25,6 +26,7 @@ pub struct Shared {
     pub settings: Settings,
     pub(super) directory: Directory,
     pub(super) gates: Gates,
+    pub(super) keyring: Keyring,
     pub(super) recorder: Recorder,
     pub(super) metrics: PrometheusHandle,
     pub(super) job_ended: Notify,
@@ -61,6 +63,7 @@ impl App {
         let (gates, recorder, metrics) =
             (Gates::new(&settings), Recorder::start(pool.clone()), super::metrics::install()?);
         Ok(Self(Arc::new(Shared {
+            keyring: Keyring::new(settings.jwks_ca_file.as_deref())?,
             pool,
             settings,
             directory,

@@ -6,7 +6,7 @@ use chrono::{TimeDelta, Utc};
 
 use super::App;
 use crate::store::notices::{self, JOB_ENDED};
-use crate::store::{self, idempotency, retention};
+use crate::store::{self, cds, idempotency, retention};
 
 const REFRESH_EVERY: Duration = Duration::from_secs(1);
 const TRIM_EVERY: Duration = Duration::from_secs(3600);
@@ -45,5 +45,6 @@ async fn trim(app: &App) -> store::Result<()> {
         let oldest = Utc::now() - TimeDelta::days(days.into());
         retention::delete_before(&app.pool, oldest).await?;
     }
+    cds::clients::delete_expired_tokens(&app.pool).await?;
     idempotency::delete_expired(&app.pool).await
 }

@@ -8,6 +8,6 @@ mod sources;
 mod stages;
 mod tuning_plot;
 mod value_plots;
-mod words;
+pub mod words;
 
 pub use page::{page, style_source};

@@ -23,6 +23,10 @@ pub enum Action {
     AliasDeleted,
     KeyCreated,
     KeyRevoked,
+    ServicePublished,
+    ServiceDeleted,
+    ClientRegistered,
+    ClientDeleted,
 }
 
 stored_as_text!(Action);

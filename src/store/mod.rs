@@ -2,6 +2,7 @@
 
 pub mod aliases;
 pub mod backup;
+pub mod cds;
 pub mod datasets;
 pub mod events;
 pub mod idempotency;

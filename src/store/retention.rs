@@ -9,7 +9,9 @@ use super::pool::{Pool, Rows};
 use super::{Result, first_id_at};
 
 /// Each goes on from the last id, and so never passes over the dead rows again. Replicas skip each other's rows.
-const STEPS: [&str; 2] = [
+const STEPS: [&str; 3] = [
+    "DELETE FROM cds_cards WHERE id = ANY(ARRAY(
+        SELECT id FROM cds_cards WHERE id >= $1 AND id < $2 ORDER BY id LIMIT 2000 FOR UPDATE SKIP LOCKED)) RETURNING id",
     "DELETE FROM recommendations WHERE id = ANY(ARRAY(
         SELECT id FROM recommendations WHERE id >= $1 AND id < $2 ORDER BY id LIMIT 2000 FOR UPDATE SKIP LOCKED)) RETURNING id",
     "DELETE FROM events WHERE id = ANY(ARRAY(

@@ -15,6 +15,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("sources", include_str!("../../migrations/0003_sources.sql")),
     ("searches and setbacks", include_str!("../../migrations/0004_searches_and_setbacks.sql")),
     ("stages", include_str!("../../migrations/0005_stages.sql")),
+    ("cds", include_str!("../../migrations/0006_cds.sql")),
 ];
 
 pub const LATEST: i64 = MIGRATIONS.len() as i64;
@@ -32,6 +33,10 @@ pub const TABLES: &[&str] = &[
     "recommendations",
     "events",
     "idempotency_keys",
+    "cds_services",
+    "cds_clients",
+    "cds_tokens",
+    "cds_cards",
 ];
 
 /// Replicas that start together take turns. The turn lasts until the connection is closed.

@@ -3,6 +3,7 @@
 mod access;
 mod audit;
 mod auto;
+mod cds;
 mod compatibility;
 mod conduct;
 mod datasets;

@@ -45,7 +45,11 @@ fn the_readmes_commands_work() {
         .env_remove("DATABASE_URL");
     let (mut demo, app) =
         Process::serve(command.env("OWLRX_LISTEN", "127.0.0.1:0").env("OWLRX_DATA_DIR", folder.path()));
-    let output = run(&blocks[1..], &app, &demo.line_after("/#key="), folder.path());
+    let key = demo.line_after("/#key=");
+let pasted = demo.output().lines().find(|line| line.contains("/cds-services/")).unwrap().to_string();
+let cards = run(&[&pasted], &app, &key, folder.path());
+assert!(cards.contains("The rule recommends the new drug"), "{cards}");
+let output = run(&blocks[1..], &app, &key, folder.path());
     assert!(
         output.contains("\"verdict\": \"personalization_helps\"") && output.contains("\"treatment\": \"1\""),
         "{output}"
@@ -100,4 +104,13 @@ fn the_stages_tutorials_commands_work() {
     for (sequence, mean) in [("-1/-1", 2.865), ("-1/1", 2.789), ("1/-1", 3.507), ("1/1", 2.653)] {
         assert_close(&sequences[sequence]["estimate"], mean, number(&sequences[sequence]["se"]));
     }
+}
+
+#[test]
+fn the_integrators_commands_work() {
+    let (app, folder) = (TestApp::start(), temp_dir());
+    let model = crate::cds::fit(&app, serde_json::json!({}));
+    app.send("PUT", "/v1/aliases/bp-first-line", &[], format!("{{\"model_id\": {}}}", model["id"])).expect(200);
+    let output = run(&shell_blocks(include_str!("../../docs/cds.md")), &app, ADMIN_KEY, folder.path());
+    assert!(output.contains("The rule recommends ACE inhibitor") && output.contains("\"accepted\": 1"), "{output}");
 }

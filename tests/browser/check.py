@@ -11,6 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import requests
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
@@ -18,6 +19,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 
 ROOT = Path(__file__).parents[2]
 sys.path.insert(0, str(ROOT / "benches"))
+import records  # noqa: E402
 from courses import COURSES  # noqa: E402
 from service import running  # noqa: E402
 
@@ -211,6 +213,27 @@ def two_stages(service, console):
     console.checkpoint("second")
 
 
+def card_preview(service, console):
+    records.publish(service)
+    card = requests.post(
+        service.url + records.ROUTE, json=records.call(1), headers={"Authorization": f"Bearer {service.key}"}
+    ).json()["cards"][0]
+    feedback = {"feedback": [{"card": card["uuid"], "outcome": "accepted", "outcomeTimestamp": "2026-01-01T00:00:00Z"}]}
+    requests.post(
+        f"{service.url}{records.ROUTE}/feedback", json=feedback, headers={"Authorization": f"Bearer {service.key}"}
+    )
+    console.press("Services")
+    console.see("100% (1)", "td")
+    console.press("Simulated")
+    results = [records.observation("x1", 0.9, 1), records.observation("x2", -0.95, 1)]
+    console.control("A FHIR Bundle").send_keys(
+        json.dumps(records.bundle([{"resourceType": "Patient", "id": "1"}, *results]))
+    )
+    console.press("Preview the card")
+    console.see("Old <b>drug</b>: ", "li")
+    console.checkpoint("card")
+
+
 def several_rows(service, console):
     visits = (ROOT / "tests/files/faults/redcap.csv").read_bytes()
     console.browser.get(f"{service.url}/#/datasets/{service.call('POST', 'datasets', data=visits)['id']}")
@@ -268,6 +291,7 @@ with running() as service, tempfile.TemporaryDirectory() as folder, start_browse
     journey(service, Console(browser), folder)
     fit_with_options(service, Console(browser))
     two_stages(service, Console(browser))
+    card_preview(service, Console(browser))
     several_rows(service, Console(browser))
     if trials := os.environ.get("OWLRX_TRIALS_DIR"):
         cdisc(service, Console(browser), Path(trials))

@@ -6,6 +6,7 @@ import { el, field, form } from "./dom.js";
 import { jobPage } from "./job.js";
 import { modelPage } from "./model.js";
 import { modelsPage, openModelPage } from "./models.js";
+import { servicePage, servicesPage } from "./services.js";
 
 /** @typedef {import("./dom.js").Child[]} Page */
 
@@ -40,6 +41,7 @@ async function page([section, id, view]) {
   if (!key.get() || section === "key") return keyPage();
   try {
     if (section === "jobs") return await jobPage(id);
+    if (section === "services") return await (id ? servicePage(id) : servicesPage());
     if (section === "models") return await (id ? modelPage(id, view) : modelsPage());
     return await (id ? datasetPage(id) : datasetsPage());
   } catch (error) {

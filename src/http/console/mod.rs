@@ -7,7 +7,7 @@ use axum::routing::get;
 use super::App;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 16] = [
+const FILES: [(&str, &str, &str); 17] = [
     ("/", "text/html; charset=utf-8", include_str!("index.html")),
     ("/console/icon.svg", "image/svg+xml", include_str!("icon.svg")),
     ("/console/console.css", "text/css; charset=utf-8", include_str!("console.css")),
@@ -22,6 +22,7 @@ const FILES: [(&str, &str, &str); 16] = [
     ("/console/models.js", SCRIPT, include_str!("models.js")),
     ("/console/outlook.js", SCRIPT, include_str!("outlook.js")),
     ("/console/patient.js", SCRIPT, include_str!("patient.js")),
+    ("/console/services.js", SCRIPT, include_str!("services.js")),
     ("/console/stages.js", SCRIPT, include_str!("stages.js")),
     ("/console/worth.js", SCRIPT, include_str!("worth.js")),
 ];

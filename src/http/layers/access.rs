@@ -3,9 +3,12 @@
 use axum::http::header::AUTHORIZATION;
 use axum::http::{HeaderMap, Method, StatusCode};
 
-use crate::http::App;
 use crate::http::error::{ApiError, ApiResult};
+use crate::http::{App, jwt};
 use crate::store::keys::{Caller, Role};
+
+/// A JWT opens this route and those under it, and no other.
+const CDS_HOOKS: &str = "/cds-services";
 
 /// The least role that may call a route; `None` if it needs no key.
 pub fn required_role(method: &Method, route: &str) -> Option<Role> {
@@ -16,10 +19,12 @@ pub fn required_role(method: &Method, route: &str) -> Option<Role> {
     match (method, route) {
         (_, "/" | "/healthz" | "/readyz" | "/openapi.json") => None,
         _ if under("/docs") || under("/console") => None,
+        _ if under(CDS_HOOKS) => Some(Role::Clinical),
         (_, "/v1/models/{id}/recommend" | "/v1/models/{id}/recommend/batch" | "/metrics")
         | ("GET", "/v1/models/{id}") => Some(Role::Clinical),
         _ if [
             "/v1/aliases",
+            "/v1/cds-services",
             "/v1/datasets",
             "/v1/simulations",
             "/v1/losses",
@@ -43,11 +48,14 @@ pub async fn authorize(app: &App, headers: &HeaderMap, needed: Role, route: &str
     let (_, secret) = header
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
         .ok_or_else(|| unauthorized("Send a key in the header Authorization: Bearer <key>."))?;
-    let caller = app
-        .directory
-        .caller(secret.trim(), needed, route)
-        .await?
-        .ok_or_else(|| unauthorized("The key is unknown or revoked. An admin can issue another."))?;
+    let secret = secret.trim();
+    let caller = if route.starts_with(CDS_HOOKS) && jwt::is_jwt(secret) {
+        let audience = app.settings.public_url().map(|base| format!("{base}{route}"));
+        Box::pin(jwt::authenticate(&app.pool, &app.keyring, secret, audience)).await?
+    } else {
+        let caller = app.directory.caller(secret, needed, route).await?;
+        caller.ok_or_else(|| unauthorized("The key is unknown or revoked. An admin can issue another."))?
+    };
     if caller.role < needed {
         let detail = format!(
             "This route needs the role {}, and the key has the role {}.",

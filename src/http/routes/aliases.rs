@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
+use super::cds::services::check_alias_move;
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult};
 use crate::http::extract::{Input, Query};
@@ -65,7 +66,8 @@ async fn described(connection: &mut Connection, name: String) -> ApiResult<Json<
 /// Point an alias at a model
 ///
 /// Every replica follows within 5 seconds. Unless forced, a model is refused (409) if it needs other
-/// covariates, lacks one of the present one's levels, or has other arms.
+/// covariates, lacks one of the present one's levels, or has other arms. One that would break a CDS Hooks
+/// service is always refused.
 #[utoipa::path(put, path = "/v1/aliases/{name}", tag = "models", params(AliasPath, ForceQuery), request_body = MoveRequest,
     responses((status = 200, description = "The alias", body = Alias)))]
 pub async fn put(
@@ -85,6 +87,7 @@ pub async fn put(
         || Invalid::field("unknown_model", "model_id", "There is no such model. GET /v1/models lists them.");
     let next = models::hold(&mut transaction, request.model_id).await?.ok_or_else(unknown_model)?.summary;
     if present != Some(request.model_id) {
+        check_alias_move(&mut transaction, &name, Some(&next)).await?;
         let serving = match present {
             Some(id) => models::hold(&mut transaction, id).await?,
             None => None,
@@ -141,6 +144,7 @@ pub async fn delete(
     if !is_name(&name) || aliases::lock(&mut transaction, &name).await?.is_none() {
         return Err(unknown());
     }
+    check_alias_move(&mut transaction, &name, None).await?;
     aliases::point(&mut transaction, &name, None, caller.key_id, false).await?;
     transaction.commit().await?;
     app.directory.catch_up().await;

@@ -3,6 +3,7 @@
 mod aliases;
 mod audit;
 mod batch;
+mod cds;
 mod datasets;
 mod derive;
 mod erasure;
@@ -58,4 +59,12 @@ pub fn all() -> OpenApiRouter<App> {
         .routes(routes!(audit::list_events))
         .routes(routes!(metrics::get))
         .routes(routes!(report::get))
+        .routes(routes!(cds::services::list))
+        .routes(routes!(cds::services::get, cds::services::put, cds::services::delete))
+        .routes(routes!(cds::hooks::preview))
+        .routes(routes!(cds::clients::create, cds::clients::list))
+        .routes(routes!(cds::clients::delete))
+        .routes(routes!(cds::hooks::discover))
+        .routes(routes!(cds::hooks::call))
+        .routes(routes!(cds::feedback::receive))
 }

@@ -132,7 +132,7 @@ pub async fn get(
 
 /// Delete a model
 ///
-/// A model behind an alias cannot be deleted (409).
+/// A model behind an alias or a CDS Hooks service cannot be deleted (409).
 #[utoipa::path(delete, path = "/v1/models/{id}", tag = "models", params(ModelPath),
     responses((status = 204, description = "It is deleted")))]
 pub async fn delete(
@@ -162,11 +162,10 @@ pub async fn delete_model(
             .await
             .map(|()| true),
         Err(sqlx::Error::Database(error)) if error.is_foreign_key_violation() => {
-            let detail = format!(
-                "Model {id} is behind an alias: [{}]. Move or delete that first.",
-                listed(app.directory.aliases_of(id))
-            );
-            return Err(ApiError::conflict("model_in_use", detail));
+            let detail = if error.table() == Some("cds_services") {
+ format!("Model {id} is published as a CDS service. GET /v1/cds-services lists them; change or delete that first.")
+} else { format!("Model {id} is behind an alias: [{}]. Move or delete that first.", listed(app.directory.aliases_of(id))) };
+return Err(ApiError::conflict("model_in_use", detail));
         }
         other => other,
     }

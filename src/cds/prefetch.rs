@@ -1,0 +1,53 @@
+//! What a service asks the health record to send with each call.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::service::{List, Origin, Service, Token};
+
+pub const PATIENT: &str = "patient";
+const PRESSURES: [&str; 2] = ["http://loinc.org|8480-6", "http://loinc.org|8462-4"];
+/// Some records find a blood pressure only by its panel.
+const PRESSURE_PANELS: [&str; 2] = ["http://loinc.org|85354-9", "http://loinc.org|55284-4"];
+
+/// Each kind of observation has a search of its own, so that a frequent one cannot fill the page.
+pub fn observation_key(codes: &[Token]) -> String {
+    let code = codes.first().map_or("", |token| token.parts().1);
+    format!("observation_{}", code.replace(|c: char| !c.is_ascii_alphanumeric(), "_"))
+}
+
+pub fn templates(service: &Service) -> BTreeMap<String, String> {
+    let mut lists: Vec<List> = service.applies_to.lists().map(|(list, _)| list).collect();
+    lists.extend(service.exclude.values().flat_map(|exclusion| exclusion.lists()).map(|(list, _)| list));
+    let mut observations = BTreeMap::<String, BTreeSet<&str>>::new();
+    for origin in service.covariates.values().filter_map(|mapping| mapping.origin()) {
+        match origin {
+            Origin::Patient(_) => {}
+            Origin::List(list, _) => lists.push(list),
+            Origin::Observation(codes) => {
+                let searched = observations.entry(observation_key(codes)).or_default();
+                searched.extend(codes.iter().map(Token::text));
+                if PRESSURES.iter().any(|code| searched.contains(code)) {
+                    searched.extend(PRESSURE_PANELS);
+                }
+            }
+        }
+    }
+    let mut templates = BTreeMap::from([(PATIENT.into(), "Patient/{{context.patientId}}".into())]);
+    for (key, codes) in observations {
+        templates.insert(
+            key,
+            format!("Observation?patient={{{{context.patientId}}}}&code={}", Vec::from_iter(codes).join(",")),
+        );
+    }
+    for list in lists {
+        let search = match list {
+            List::Allergies => "AllergyIntolerance?patient={{context.patientId}}",
+            List::Conditions => "Condition?patient={{context.patientId}}",
+            List::Medications => {
+                "MedicationRequest?patient={{context.patientId}}&status=active&_include=MedicationRequest:medication"
+            }
+        };
+        templates.insert(list.name().into(), search.into());
+    }
+    templates
+}

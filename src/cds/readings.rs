@@ -1,0 +1,72 @@
+//! A covariate's value, from wherever its mapping says.
+
+use chrono::{DateTime, Utc};
+
+use super::chart::{Chart, Gap};
+use super::fhir::Patient;
+use super::lists::Finding;
+use super::observations::{Reading, latest};
+use super::service::{Mapping, Origin, PatientField};
+use super::time::{age, date_of, days};
+use crate::table::record::Field;
+
+fn missing() -> Gap {
+    Gap::told("is missing from the record")
+}
+
+pub fn reading(
+    chart: &Chart,
+    patient: &Patient,
+    mapping: &Mapping,
+    now: DateTime<Utc>,
+) -> Result<Reading, Gap> {
+    match mapping.origin().ok_or_else(missing)? {
+        Origin::Patient(PatientField::Age) => {
+            age_reading(patient, mapping.unit.as_deref().unwrap_or("a"), now)
+        }
+        Origin::Patient(PatientField::Gender) => {
+            let gender = patient.gender.as_deref().ok_or_else(missing)?;
+            Reading::level(mapping, gender, gender.into())
+        }
+        Origin::Observation(codes) => latest(chart, codes, mapping, now),
+        Origin::List(list, codes) => match chart.find(list, codes)? {
+            Some(finding) => Reading::level(mapping, "present", format!("present: {}", described(&finding))),
+            None => Reading::level(mapping, "absent", format!("not among the {}", list.name())),
+        },
+    }
+}
+
+pub fn described(finding: &Finding) -> String {
+    let name: String = finding.name.chars().take(200).collect();
+    finding.date.as_ref().map_or(name.clone(), |date| format!("{name}, recorded {date}"))
+}
+
+/// The least and the most that the patient's age can be.
+pub fn ages(patient: &Patient, unit: &str, now: DateTime<Utc>) -> Result<[u32; 2], Gap> {
+    let born = patient.birth_date.as_deref().ok_or_else(missing)?;
+    let unreadable = || Gap::told("is unknown: the birth date is not a date in the past");
+    let [first, last] = days(born).ok_or_else(unreadable)?;
+    let most = age(first, now.date_naive(), unit).ok_or_else(unreadable)?;
+    Ok([age(last, now.date_naive(), unit).unwrap_or(0), most])
+}
+
+fn age_reading(patient: &Patient, unit: &str, now: DateTime<Utc>) -> Result<Reading, Gap> {
+    let [least, most] = ages(patient, unit, now)?;
+    if most - least > 1 {
+        return Err(Gap::told("is unknown: the birth date is not exact enough"));
+    }
+    let value = f64::from(least + most) / 2.0;
+    let born = patient.birth_date.as_deref().and_then(date_of).unwrap_or_default();
+    let about = if least == most { "" } else { "about " };
+    let unit = match unit {
+        "mo" => "months",
+        "wk" => "weeks",
+        "d" => "days",
+        _ => "years",
+    };
+    Ok(Reading {
+        value: Field::Number(value),
+        shown: format!("{about}{value} {unit}, born {born}"),
+        doubt: None,
+    })
+}

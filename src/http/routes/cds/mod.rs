@@ -1,0 +1,6 @@
+//! CDS Hooks: the standard's own routes, and those that manage its services and clients.
+
+pub mod clients;
+pub mod feedback;
+pub mod hooks;
+pub mod services;

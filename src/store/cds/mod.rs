@@ -1,0 +1,5 @@
+//! What CDS Hooks stores. None of it is a patient's data.
+
+pub mod cards;
+pub mod clients;
+pub mod services;

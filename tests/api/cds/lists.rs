@@ -1,0 +1,104 @@
+//! Conditions, allergies and medications: to whom a rule applies, and what rules an arm out.
+
+use super::*;
+
+fn allergy(changes: Value) -> Value {
+    with(json!({"resourceType": "AllergyIntolerance", "patient": {"reference": "Patient/p-77"}, "code": concept(RXNORM, "29046")}), changes)
+}
+
+fn order(changes: Value) -> Value {
+    let base = json!({"resourceType": "MedicationRequest", "id": "o1", "status": "active", "intent": "order", "subject": {"reference": "Patient/p-77"}});
+    with(base, changes)
+}
+
+#[test]
+fn only_patients_to_whom_the_rule_applies_get_a_card() {
+    let (app, model) = serving();
+    let with_condition = |own: Value| card(&app, json!({"conditions": search(&[own])}));
+    for (status, applies) in [("active", true), ("recurrence", true), ("relapse", true), ("resolved", false), ("remission", false)] {
+        assert_eq!(with_condition(condition("38341003", status)).is_object(), applies, "{status}");
+    }
+    for changes in [
+        json!({"verificationStatus": concept("urn:status", "refuted")}),
+        json!({"verificationStatus": concept("urn:status", "entered-in-error")}),
+        json!({"subject": {"reference": "Patient/other"}}),
+    ] {
+        assert_eq!(with_condition(with(condition("38341003", "active"), changes)), Value::Null);
+    }
+    assert_eq!(app.post(ROUTE, &call(json!({"conditions": null}))).expect(200), json!({"cards": []}));
+    assert_withholds(&card(&app, json!({"conditions": outcome("error")})), &["whether the rule applies"]);
+    // The rule applies, but a covariate may be on the next page.
+    assert_withholds(&card(&app, json!({"conditions": first_page(&[condition("38341003", "active")])})), &["lipids"]);
+    let both = search(&[condition("38341003", "active"), condition("55822004", "active")]);
+    assert_eq!(record(&app, &card(&app, json!({"conditions": both})))["covariates"]["lipids"], "1");
+
+    let mut dead = call(json!({}));
+    dead["prefetch"]["patient"]["deceasedBoolean"] = json!(true);
+    assert_eq!(card_of(&app, &dead), Value::Null);
+    for (ages, applies) in [(json!({"min_age": 60}), true), (json!({"min_age": 18, "max_age": 59}), false)] {
+        publish(&app, &with(definition(&model), json!({"applies_to": ages}))).expect(200);
+        assert_eq!(card(&app, json!({})).is_object(), applies);
+    }
+}
+
+#[test]
+fn allergies_and_medications_rule_arms_out() {
+    let (app, model) = serving();
+    let drug = json!({"resourceType": "Medication", "id": "m1", "code": concept(RXNORM, "325646")});
+    let referring = |reference: &str| order(json!({"medicationReference": {"reference": reference}}));
+    let coded = order(json!({"medicationCodeableConcept": drug["code"]}));
+    for (key, resources, treatment) in [
+        ("allergies", vec![allergy(json!({}))], "0"),
+        ("allergies", vec![allergy(json!({"code": concept(SNOMED, "1"), "reaction": [{"substance": concept(RXNORM, "29046")}]}))], "0"),
+        ("allergies", vec![allergy(json!({"clinicalStatus": concept("urn:status", "resolved")}))], "1"),
+        ("allergies", vec![allergy(json!({"verificationStatus": concept("urn:status", "refuted")}))], "1"),
+        ("allergies", vec![outcome("warning")], "1"),
+        ("medications", vec![coded.clone()], "0"),
+        ("medications", vec![with(coded, json!({"status": "stopped"}))], "1"),
+        ("medications", vec![referring("Medication/m1"), drug.clone()], "0"),
+        ("medications", vec![with(referring("#m1"), json!({"contained": [drug]}))], "0"),
+    ] {
+        let card = card(&app, json!({key: search(&resources)}));
+        assert_eq!(record(&app, &card)["treatment"], treatment, "{resources:?}");
+        assert_eq!(text(&card["detail"]).contains("Ruled out"), treatment == "0");
+        assert!(!text(&card["detail"]).contains("May be ruled out"), "{card}");
+    }
+    let mut service = definition(&model);
+    service["exclude"]["0"] = json!({"condition": [format!("{SNOMED}|38341003")]});
+    publish(&app, &service).expect(200);
+    assert_withholds(&card(&app, json!({"allergies": search(&[allergy(json!({}))])})), &["Thiazide", "ACE inhibitor"]);
+}
+
+#[test]
+fn a_list_that_may_be_incomplete_is_never_taken_for_none() {
+    let (app, _) = serving();
+    for (key, list) in [
+        ("allergies", outcome("error")),
+        ("allergies", search(&[outcome("error")])),
+        ("allergies", first_page(&[])),
+        ("allergies", with(search(&[]), json!({"total": 3}))),
+        ("allergies", search(&[allergy(json!({"code": {"text": "lisinopril"}}))])),
+        ("allergies", search(&[allergy(json!({"patient": {"display": "her"}}))])),
+        ("medications", search(&[order(json!({"medicationReference": {"reference": "Medication/elsewhere"}}))])),
+    ] {
+        let card = card(&app, json!({key: list}));
+        assert!(text(&card["summary"]).starts_with(&format!("Check {key} first")), "{card}");
+        assert_eq!(card["indicator"], "warning");
+        assert_says(&card, &["May be ruled out", "could not be checked"]);
+    }
+}
+
+#[test]
+fn order_select_answers_for_the_orders_that_it_names() {
+    let (app, model) = serving();
+    let changes = json!({"hook": "order-select", "applies_to": {"order": [format!("{RXNORM}|325646")]}});
+    publish(&app, &with(definition(&model), changes)).expect(200);
+    let drafts = [("o1", "325646"), ("o2", "1191")].map(|(id, code)| order(json!({"id": id, "medicationCodeableConcept": concept(RXNORM, code)})));
+    let mut call = with(call(json!({})), json!({"hook": "order-select"}));
+    app.post(ROUTE, &call).problem(400, "invalid_request", &["context.selections"]);
+    call["context"]["draftOrders"] = search(&drafts);
+    call["context"]["selections"] = json!(["MedicationRequest/o1"]);
+    assert_eq!(record(&app, &card_of(&app, &call))["treatment"], "1", "a draft is not yet a medication");
+    call["context"]["selections"] = json!(["MedicationRequest/o2"]);
+    assert_eq!(card_of(&app, &call), Value::Null);
+}
