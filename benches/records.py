@@ -1,6 +1,7 @@
 """A CDS Hooks service for a simulated trial, and a made-up patient's record of any size."""
 
 from datetime import date, timedelta
+from uuid import uuid4
 
 from service import Json, Service
 
@@ -10,7 +11,7 @@ NAMES = ["x1", "x2"]
 
 def publish(service: Service) -> None:
     request = {
-        "dataset_id": service.call("POST", "simulations", json={"example": 4, "n": 500, "m": 2})["id"],
+        "dataset_id": service.call("POST", "simulations", json={"example": 4, "n": 500, "m": 4})["id"],
         "treatment": {"column": "arm"},
         "outcome": {"column": "outcome", "better": "higher"},
         "covariates": NAMES,
@@ -56,4 +57,4 @@ def prefetch(results: int) -> Json:
 
 def call(results: int) -> Json:
     context = {"userId": "Practitioner/1", "patientId": "1"}
-    return {"hook": "patient-view", "hookInstance": "1", "context": context, "prefetch": prefetch(results)}
+    return {"hook": "patient-view", "hookInstance": str(uuid4()), "context": context, "prefetch": prefetch(results)}

@@ -57,7 +57,10 @@ impl Call<'_> {
         if hook == Hook::OrderSelect {
             let selections = self.context.selections.filter(|all| all.len() <= MOST_SELECTIONS);
             let selections = selections.ok_or_else(|| {
-                malformed("context.selections", &format!("must list at most {MOST_SELECTIONS} orders"))
+                malformed(
+                    "context.selections",
+                    &format!("is required, with at most {MOST_SELECTIONS} orders"),
+                )
             })?;
             let drafts =
                 self.context.draft_orders.ok_or_else(|| malformed("context.draftOrders", "is required"))?;

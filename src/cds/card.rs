@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::consult::Consult;
+use super::doubts::in_plain_words;
 use super::markdown::{Markdown, one_line};
 use super::service::Service;
 use crate::evaluate::evaluation::{Finding, Verdict};
@@ -57,10 +58,12 @@ struct Topic {
 }
 
 #[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
 #[schema(as = CdsSuggestion)]
 struct Suggestion {
     label: String,
     uuid: Uuid,
+    is_recommended: bool,
 }
 
 pub struct Writer<'a> {
@@ -110,15 +113,22 @@ impl Writer<'_> {
         let name = self.name(&recommendation.treatment);
         let doubts = self.doubts(recommendation);
         let mut detail = Markdown::default();
-        detail.paragraph(&format!("The rule recommends {name}. {}", self.evidence()));
+        detail.paragraph(&format!("{}. {}", self.choice(recommendation), self.evidence()));
         self.add_exclusions(&mut detail);
         detail.list("Take care", doubts.iter().cloned());
         self.add_outlook(&mut detail, recommendation);
         let is_proven = recommendation.verdict == Some(Verdict::PersonalizationHelps);
-        let is_in_doubt = !is_proven || !doubts.is_empty() || !self.consult.unchecked.is_empty();
+        let is_in_doubt = !is_proven
+            || !doubts.is_empty()
+            || !self.consult.unchecked.is_empty()
+            || !self.consult.excluded.is_empty();
         Card {
             uuid: Some(id),
-            suggestions: Some(vec![Suggestion { label: format!("Choose {name}"), uuid: id }]),
+            suggestions: Some(vec![Suggestion {
+                label: format!("Choose {name}"),
+                uuid: id,
+                is_recommended: true,
+            }]),
             selection_behavior: Some("at-most-one"),
             ..self.card(&self.headline(recommendation, !doubts.is_empty()), detail, is_in_doubt)
         }
@@ -141,25 +151,37 @@ impl Writer<'_> {
         }
         let is_close = recommendation.benefit.as_ref().is_some_and(|benefit| benefit.effect.lower <= 0.0);
         let close = if is_close { ", though its advantage is uncertain" } else { "" };
-        format!("{} The rule recommends {name}{close}", cautions.join(" "))
+        format!("{} {}{close}", cautions.join(" "), self.choice(recommendation))
+    }
+
+    /// What is left over must not read as an endorsement.
+    fn choice(&self, recommendation: &Recommendation) -> String {
+        let name = self.name(&recommendation.treatment);
+        match (self.consult.excluded.is_empty(), recommendation.ranking.len()) {
+            (true, _) => format!("The rule recommends {name}"),
+            (false, 1) => format!("Of the treatments studied, the only one not ruled out is {name}"),
+            (false, _) => format!("Of the treatments not ruled out, the rule recommends {name}"),
+        }
     }
 
     fn evidence(&self) -> String {
         let Some(evaluation) = &self.summary.evaluation else {
-            return "It was not evaluated, so it is not known whether it beats treating everyone alike."
+            return "The rule was not evaluated, so it is not known whether it beats treating everyone alike."
                 .into();
         };
         let baseline = self.with_names(&evaluation.baseline_in_words(quoted));
         let trial = format!("In a study of {} patients", self.summary.n_used);
         match evaluation.finding() {
             Finding::Helps => {
-                format!("{trial}, it did better than {baseline}, on patients whom it had not seen.")
+                format!("{trial}, choosing by the rule did better than {baseline}.")
             }
             Finding::EffectsDiffer => format!(
-                "{trial}, the effect differed between them, but it is unproven that the rule does better than {baseline}."
+                "{trial}, the effect differed between them, but it is unproven that choosing by the rule does better than {baseline}."
             ),
             Finding::Neither => {
-                format!("{trial}, there was no evidence that it does better than {baseline}.")
+                format!(
+                    "{trial}, there was no evidence that choosing by the rule does better than {baseline}."
+                )
             }
         }
     }
@@ -168,7 +190,7 @@ impl Writer<'_> {
         recommendation
             .warnings
             .iter()
-            .map(|warning| self.with_names(&warning.message))
+            .map(|warning| self.with_names(&in_plain_words(warning)))
             .chain(self.consult.doubts.iter().cloned())
             .collect()
     }
@@ -210,7 +232,7 @@ impl Writer<'_> {
                 if self.summary.request.outcome.better == Better::Higher { "higher" } else { "lower" };
             let heading = format!(
                 "For patients like this one: {} ({better} is better), with 95% intervals",
-                units.axis(&units.name)
+                units.axis(self.service.outcome.as_ref().unwrap_or(&units.name))
             );
             detail.list(&heading, recommendation.ranking.iter().map(of_arm));
         }
@@ -223,6 +245,10 @@ impl Writer<'_> {
                 "Its benefit over {next}{among} is {amount}{}.{doubt}",
                 units.of_differences
             ));
+        }
+        let treatment = &self.summary.request.treatment;
+        if treatment.budget.is_some() || !treatment.costs.is_empty() {
+            detail.paragraph("The rule also weighs the treatments' costs or a limit on their supply, so it can prefer one with a worse expected outcome.");
         }
     }
 

@@ -5,8 +5,12 @@ use std::collections::BTreeMap;
 use serde_json::value::RawValue;
 
 use super::fhir::{Bundle, Item, Observation, OperationOutcome, Patient, Reference, Typed, read};
+use super::prefetch::searched_type;
 use super::service::List;
 use crate::invalid::Invalid;
+
+/// No more are looked through for a reference.
+const MOST_PATIENTS: usize = 100;
 
 /// What became of a search.
 #[derive(Clone, Copy, PartialEq)]
@@ -64,7 +68,7 @@ impl Chart {
             Self { patient_id: patient_id.trim_start_matches("Patient/").into(), ..Self::default() };
         for (key, value) in prefetch {
             let arrival = match value {
-                Some(json) => chart.take(json, &format!("prefetch.{key}"))?,
+                Some(json) => chart.take(json, &format!("prefetch.{key}"), searched_type(key))?,
                 None => Arrival::Whole,
             };
             chart.arrivals.insert(key.clone(), arrival);
@@ -74,7 +78,7 @@ impl Chart {
 
     pub fn of_bundle(json: &RawValue) -> Result<Self, Invalid> {
         let mut chart = Self::default();
-        chart.whole_record = Some(chart.take(json, "Bundle")?);
+        chart.whole_record = Some(chart.take(json, "Bundle", None)?);
         let [(patient, _)] = &chart.patients[..] else {
             let message = format!("The Bundle must hold one Patient, and holds {}.", chart.patients.len());
             return Err(Invalid::field("invalid_request", "entry", message));
@@ -83,38 +87,58 @@ impl Chart {
         Ok(chart)
     }
 
-    fn take(&mut self, json: &RawValue, place: &str) -> Result<Arrival, Invalid> {
+    /// `searched` is the type of resource that was asked for.
+    fn take(&mut self, json: &RawValue, place: &str, searched: Option<&str>) -> Result<Arrival, Invalid> {
         match read::<Typed>(json, || place.into())?.resource_type.as_str() {
             "OperationOutcome" => Ok(Arrival::Failed),
-            "Bundle" => self.take_bundle(read(json, || place.into())?, place),
+            "Bundle" => self.take_bundle(read(json, || place.into())?, place, searched),
             kind => {
                 self.take_resource(kind, json, None, || place.into())?;
                 // One resource cannot be the answer to a search.
-                Ok(if kind == "Patient" { Arrival::Whole } else { Arrival::Part })
+                Ok(if kind == "Patient" && searched.is_none() { Arrival::Whole } else { Arrival::Part })
             }
         }
     }
 
-    fn take_bundle(&mut self, bundle: Bundle<'_>, place: &str) -> Result<Arrival, Invalid> {
+    fn take_bundle(
+        &mut self,
+        bundle: Bundle<'_>,
+        place: &str,
+        searched: Option<&str>,
+    ) -> Result<Arrival, Invalid> {
         let has_other_pages = bundle
             .link
             .iter()
             .any(|link| matches!(link.relation.as_deref(), Some("next" | "previous" | "prev")));
-        let (mut has_failed, mut matches) = (false, 0);
+        let (mut has_failed, mut has_unread, mut kinds) = (false, false, Vec::new());
         for (index, entry) in bundle.entry.into_iter().enumerate() {
-            let Some(json) = entry.resource else { continue };
+            let Some(json) = entry.resource else {
+                has_unread = true;
+                continue;
+            };
             let place = || format!("{place}.entry[{index}].resource");
             match read::<Typed>(json, place)?.resource_type.as_str() {
                 "OperationOutcome" => has_failed |= read::<OperationOutcome>(json, place)?.tells_of_a_gap(),
+                "Bundle" => has_unread = true,
                 kind => {
-                    matches += usize::from(kind != "Medication");
+                    if kind != "Medication" {
+                        kinds.push(kind.to_owned());
+                    }
                     self.take_resource(kind, json, entry.full_url, place)?;
                 }
             }
         }
+        // Searches that are typed in by hand can end up under each other's keys.
+        let is_another_search = bundle.kind == "searchset"
+            && !kinds.is_empty()
+            && searched.is_some_and(|own| !kinds.iter().any(|kind| kind.starts_with(own)));
         Ok(if has_failed {
             Arrival::Failed
-        } else if has_other_pages || bundle.total.is_some_and(|total| total > matches) {
+        } else if has_other_pages
+            || has_unread
+            || is_another_search
+            || bundle.total.is_some_and(|total| total > kinds.len())
+        {
             Arrival::Part
         } else {
             Arrival::Whole
@@ -182,6 +206,17 @@ impl Chart {
     pub(super) fn ownership(&self) -> impl Fn(&Reference) -> bool {
         let full_url = self.own_entry().and_then(|(_, full_url)| full_url.as_deref());
         move |subject| subject.points_to("Patient", &self.patient_id, full_url)
+    }
+
+    /// Whether it is plain who the subject is. A `urn:uuid:` means something only beside its resource.
+    pub(super) fn is_identified(&self, subject: &Reference) -> bool {
+        let is_sent = || {
+            self.patients
+                .iter()
+                .take(MOST_PATIENTS)
+                .any(|(patient, full_url)| subject.points_to("Patient", &patient.id, full_url.as_deref()))
+        };
+        subject.reference.as_ref().is_some_and(|reference| !reference.starts_with("urn:") || is_sent())
     }
 
     /// Why what this search did not find may still exist.

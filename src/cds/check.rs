@@ -71,6 +71,7 @@ pub fn check_fit(service: &Service, summary: &Summary) -> Result<(), Invalid> {
 fn own_faults(service: &Service) -> Vec<Invalid> {
     let mut faults = Vec::new();
     let names = service.arms.iter().map(|(arm, name)| (format!("arms.{arm}"), name, 200));
+    let names = names.chain(service.outcome.iter().map(|name| ("outcome".into(), name, 200)));
     for (field, text, longest) in
         [("title".into(), &service.title, 200), ("description".into(), &service.description, 2000)]
             .into_iter()

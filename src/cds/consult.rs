@@ -4,6 +4,7 @@ use chrono::{DateTime, Utc};
 
 use super::chart::{Chart, Gap};
 use super::fhir::Patient;
+use super::lists::Stakes;
 use super::prefetch::PATIENT;
 use super::readings::{ages, described, reading};
 use super::service::{List, Population, Service};
@@ -73,14 +74,19 @@ impl Consult {
         now: DateTime<Utc>,
     ) -> bool {
         let has_died = patient.deceased_boolean == Some(true) || patient.deceased_date_time.is_some();
-        if has_died || population.order.as_ref().is_some_and(|codes| !chart.is_ordering(codes)) {
+        if has_died {
             return false;
         }
         let mut leave_open = |name: &str, gap: Gap| {
             self.lacks.push(Lack { name: format!("{name} (for whether the rule applies)"), gap })
         };
+        match population.order.as_ref().map(|codes| chart.is_ordering(codes)) {
+            Some(Ok(false)) => return false,
+            Some(Err(gap)) => leave_open("the order", gap),
+            _ => {}
+        }
         for (list, codes) in population.lists() {
-            match chart.find(list, codes) {
+            match chart.find(list, codes, Stakes::Ordinary) {
                 Ok(Some(_)) => {}
                 Ok(None) => return false,
                 Err(gap) => leave_open(list.name(), gap),
@@ -130,7 +136,7 @@ impl Consult {
         for (arm, exclusion) in &service.exclude {
             let (mut reasons, mut unchecked) = (Vec::new(), Vec::new());
             for (list, codes) in exclusion.lists() {
-                match chart.find(list, codes) {
+                match chart.find(list, codes, Stakes::Exclusion) {
                     Ok(found) => reasons.extend(
                         found.map(|finding| format!("among the {} is {}", list.name(), described(&finding))),
                     ),

@@ -1,6 +1,7 @@
 //! The few fields of FHIR R4 that are read. Records add others freely, so those are ignored.
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::service::Token;
@@ -33,6 +34,8 @@ pub struct Typed {
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub struct Bundle<'a> {
+    #[serde(rename = "type")]
+    pub kind: String,
     #[serde(borrow)]
     pub entry: Vec<Entry<'a>>,
     pub link: Vec<Link>,
@@ -103,8 +106,16 @@ impl Concept {
         self.coding.iter().any(|coding| codes.contains(&coding.code.as_str()))
     }
 
+    /// Codes for "unknown", "masked" and "not asked" say nothing.
     pub fn is_coded(&self) -> bool {
-        self.coding.iter().any(|coding| !coding.system.is_empty() && !coding.code.is_empty())
+        const NOT_ASKED: &str = "1631000175102";
+        let says_something = |coding: &Coding| {
+            let is_blank = coding.system.ends_with("/data-absent-reason")
+                || coding.system.ends_with("NullFlavor")
+                || coding.code == NOT_ASKED;
+            !coding.system.is_empty() && !coding.code.is_empty() && !is_blank
+        };
+        self.coding.iter().any(says_something)
     }
 }
 
@@ -150,6 +161,9 @@ pub struct Observation {
     pub value_string: Option<String>,
     pub value_boolean: Option<bool>,
     pub data_absent_reason: Option<Concept>,
+    /// If it is about someone else, such as a fetus.
+    pub focus: Vec<IgnoredAny>,
+    pub modifier_extension: Vec<IgnoredAny>,
     pub component: Vec<Observation>,
 }
 
@@ -195,12 +209,18 @@ pub struct Item {
 pub struct Substance {
     #[serde(alias = "itemCodeableConcept")]
     pub substance: Concept,
+    #[serde(rename = "itemReference")]
+    pub reference: Option<Reference>,
 }
 
 impl Item {
     /// Its own code, and those of its ingredients or of what caused its reactions.
-    pub fn concepts(&self) -> Vec<Concept> {
-        let substances = self.reaction.iter().chain(&self.ingredient).map(|part| &part.substance);
-        [&self.code].into_iter().chain(substances).cloned().collect()
+    pub fn concepts(&self) -> Vec<Option<Concept>> {
+        let parts = self
+            .reaction
+            .iter()
+            .chain(&self.ingredient)
+            .map(|part| part.reference.is_none().then(|| part.substance.clone()));
+        [Some(self.code.clone())].into_iter().chain(parts).collect()
     }
 }

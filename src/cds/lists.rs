@@ -7,6 +7,8 @@ use super::fhir::{Concept, Item};
 use super::service::{List, Token};
 use super::time::date_of;
 
+const UNCODED: &str =
+    "could not be checked: an entry has no code, or refers to a medication that cannot be read";
 /// With more, no reference to one is followed, since each would be a search.
 const MOST_MEDICATIONS: usize = 2000;
 
@@ -14,6 +16,14 @@ const MOST_MEDICATIONS: usize = 2000;
 pub struct Finding {
     pub date: Option<String>,
     pub name: String,
+}
+
+/// Problem lists are full of free text, and a doubt that is always there is never read. So an entry that cannot be
+/// made out leaves a condition open only where missing it could harm.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stakes {
+    Ordinary,
+    Exclusion,
 }
 
 /// `None` if its status does not say.
@@ -32,9 +42,14 @@ fn is_current(list: List, item: &Item) -> Option<bool> {
     }
 }
 
+/// An ingredient that is only referred to is `None`.
+fn is_known(concepts: &[Option<Concept>]) -> bool {
+    concepts.iter().all(Option::is_some) && concepts.iter().flatten().any(Concept::is_coded)
+}
+
 impl Chart {
     /// With those of the medication that it refers to.
-    fn concepts_of(&self, item: &Item) -> Vec<Concept> {
+    fn concepts_of(&self, item: &Item) -> Vec<Option<Concept>> {
         let mut concepts = item.concepts();
         let Some(reference) = &item.medication_reference else { return concepts };
         if let Some(id) = reference.reference.as_deref().and_then(|reference| reference.strip_prefix('#')) {
@@ -53,23 +68,33 @@ impl Chart {
     }
 
     /// The newest entry with one of the codes. `None` only if there surely is none.
-    pub(super) fn find(&self, list: List, codes: &[Token]) -> Result<Option<Finding>, Gap> {
+    pub(super) fn find(&self, list: List, codes: &[Token], stakes: Stakes) -> Result<Option<Finding>, Gap> {
         let is_own = self.ownership();
+        let is_strict = stakes == Stakes::Exclusion || list != List::Conditions;
         let (mut found, mut is_unclear, mut is_uncoded) = (Vec::new(), false, false);
         for (_, item) in self.items.iter().filter(|(own, _)| *own == list) {
-            let (is_current, has_subject) = (is_current(list, item), item.subject.reference.is_some());
-            if is_current == Some(false) || (has_subject && !is_own(&item.subject)) {
+            let (is_current, has_subject) = (is_current(list, item), is_own(&item.subject));
+            let is_anothers = !has_subject
+                && if is_strict {
+                    self.is_identified(&item.subject)
+                } else {
+                    item.subject.reference.is_some()
+                };
+            if is_current == Some(false) || is_anothers {
                 continue;
             }
             let concepts = self.concepts_of(item);
-            match concepts.iter().find_map(|concept| Some((concept, concept.matching(codes)?))) {
+            match concepts.iter().flatten().find_map(|concept| Some((concept, concept.matching(codes)?))) {
                 Some((concept, coding)) if is_current.is_some() && has_subject => found.push(Finding {
                     date: item.recorded_date.as_deref().and_then(date_of).map(String::from),
-                    name: coding.display.clone().or(concept.text.clone()).unwrap_or(coding.code.clone()),
+                    name: coding
+                        .display
+                        .clone()
+                        .or(concept.text.clone())
+                        .unwrap_or_else(|| format!("the code {} of {}", coding.code, coding.system)),
                 }),
                 Some(_) => is_unclear = true,
-                // Problem lists are full of free text, and a doubt that is always there is never read.
-                None => is_uncoded |= list != List::Conditions && !concepts.iter().any(Concept::is_coded),
+                None => is_uncoded |= is_strict && !is_known(&concepts),
             }
         }
         match (found.into_iter().max(), self.gap_in(list.name())) {
@@ -78,17 +103,18 @@ impl Chart {
             _ if is_unclear => {
                 Err(Gap::told("could not be checked: an entry that matches lacks its status or its patient"))
             }
-            _ if is_uncoded => Err(Gap::told(
-                "could not be checked: an entry has no code, or refers to a medication that was not sent",
-            )),
+            _ if is_uncoded => Err(Gap::told(UNCODED)),
             _ => Ok(None),
         }
     }
 
     /// A preview has no orders, and shows the card as if one matched.
-    pub(super) fn is_ordering(&self, codes: &[Token]) -> bool {
-        let matches =
-            |order: &Item| self.concepts_of(order).iter().any(|concept| concept.matching(codes).is_some());
-        self.orders.as_ref().is_none_or(|orders| orders.iter().any(matches))
+    pub(super) fn is_ordering(&self, codes: &[Token]) -> Result<bool, Gap> {
+        let Some(orders) = &self.orders else { return Ok(true) };
+        let each: Vec<_> = orders.iter().map(|order| self.concepts_of(order)).collect();
+        if each.iter().flatten().flatten().any(|concept| concept.matching(codes).is_some()) {
+            return Ok(true);
+        }
+        if each.iter().all(|concepts| is_known(concepts)) { Ok(false) } else { Err(Gap::told(UNCODED)) }
     }
 }

@@ -13,6 +13,7 @@ use crate::report::chart::short;
 use crate::table::record::Field;
 
 const UCUM: &str = "http://unitsofmeasure.org";
+const UNCLEAR: &str = "has no date in the past, no patient, or an extension that changes its meaning";
 /// A date without a zone can be this far ahead of UTC.
 const AHEAD: TimeDelta = TimeDelta::hours(15);
 
@@ -38,6 +39,7 @@ struct Match<'a> {
     /// When, and whether it is a correction.
     rank: (DateTime<Utc>, bool),
     date: &'a str,
+    has_time: bool,
     part: &'a Observation,
 }
 
@@ -48,16 +50,20 @@ fn effective(observation: &Observation) -> Option<&str> {
         .find_map(Option::as_deref)
 }
 
-/// The observation or its components, if they have the code. A panel or a test that was not done has no value.
+/// The observation or its components, if they have the code. A panel or a test that was not done is no result.
 fn parts<'a>(observation: &'a Observation, codes: &'a [Token]) -> impl Iterator<Item = &'a Observation> {
-    let has_value = |part: &&Observation| {
-        part.value_quantity.is_some() || (part.component.is_empty() && part.data_absent_reason.is_none())
+    let is_result = |part: &&Observation| {
+        let is_undone = part
+            .data_absent_reason
+            .as_ref()
+            .is_some_and(|reason| reason.has_code(&["not-performed", "not-asked", "asked-declined"]));
+        part.value_quantity.is_some() || (part.component.is_empty() && !is_undone)
     };
     [observation]
         .into_iter()
         .chain(&observation.component)
         .filter(|part| part.code.matching(codes).is_some())
-        .filter(has_value)
+        .filter(is_result)
 }
 
 /// An older result never stands in for a latest one that cannot be used.
@@ -66,21 +72,26 @@ pub fn latest(chart: &Chart, codes: &[Token], mapping: &Mapping, now: DateTime<U
     let counts = |own: &&Observation| {
         ["final", "amended", "corrected"].contains(&own.status.as_str()) && is_own(&own.subject)
     };
-    let (mut matches, mut has_undated) = (Vec::new(), false);
+    let (mut matches, mut has_unclear) = (Vec::new(), false);
     for observation in chart.observations.iter().filter(counts) {
+        let is_clear = observation.subject.reference.is_some() && observation.modifier_extension.is_empty();
         for part in parts(observation, codes) {
-            match effective(observation).and_then(|text| moment(text).zip(date_of(text))) {
-                Some((time, date)) if time <= now + AHEAD => {
-                    matches.push(Match { rank: (time, observation.status != "final"), date, part })
-                }
-                _ => has_undated = true,
+            let written = effective(observation).unwrap_or_default();
+            match moment(written).zip(date_of(written)) {
+                Some((time, date)) if is_clear && time <= now + AHEAD => matches.push(Match {
+                    rank: (time, observation.status != "final"),
+                    date,
+                    has_time: written != date,
+                    part,
+                }),
+                _ => has_unclear = true,
             }
         }
     }
     let gap = chart.gap_in(&observation_key(codes));
     let Some(newest) = matches.iter().max_by_key(|own| (own.rank, own.date)) else {
-        return Err(gap.unwrap_or(Gap::told(if has_undated {
-            "has no date, or one in the future"
+        return Err(gap.unwrap_or(Gap::told(if has_unclear {
+            UNCLEAR
         } else {
             "is missing from the record"
         })));
@@ -94,14 +105,17 @@ pub fn latest(chart: &Chart, codes: &[Token], mapping: &Mapping, now: DateTime<U
             "is too old: the latest{sent} is from {date}, and the limit is {most} days"
         )));
     }
-    let tied = matches.iter().filter(|own| own.rank == newest.rank);
+    // A result without a time of day may be the day's last.
+    let tied = matches
+        .iter()
+        .filter(|own| own.rank == newest.rank || (own.date == date && !own.has_time && newest.has_time));
     let mut readings = tied.map(|own| value(own.part, mapping, date)).collect::<Result<Vec<_>, _>>()?;
     if readings.iter().any(|other| other.value != readings[0].value) {
         return Err(Gap::Told(format!("has results that differ at the same time, on {date}")));
     }
     let doubt = match gap {
         Some(_) => Some("may have a newer result: the health record did not send its whole list".into()),
-        None => has_undated.then(|| "may have a newer result: one has no date, or one in the future".into()),
+        None => has_unclear.then(|| format!("may have a newer result: one {UNCLEAR}")),
     };
     Ok(Reading { doubt, ..readings.swap_remove(0) })
 }
@@ -144,8 +158,7 @@ fn number(part: &Observation, unit: &str, date: &str) -> Result<Reading, Gap> {
     })?;
     let with_unit =
         |value: f64, unit: &str| if unit == "1" { short(value) } else { format!("{} {unit}", short(value)) };
-    let source =
-        if converted == value { String::new() } else { format!(" (from {})", with_unit(value, own)) };
+    let source = if own == unit { String::new() } else { format!(" (from {})", with_unit(value, own)) };
     Ok(Reading {
         value: Field::Number(converted),
         shown: format!("{}{source}, on {date}", with_unit(converted, unit)),

@@ -15,6 +15,16 @@ pub fn observation_key(codes: &[Token]) -> String {
     format!("observation_{}", code.replace(|c: char| !c.is_ascii_alphanumeric(), "_"))
 }
 
+/// How the names of the resources start that the search with this key finds.
+pub fn searched_type(key: &str) -> Option<&'static str> {
+    match key {
+        "allergies" => Some("AllergyIntolerance"),
+        "conditions" => Some("Condition"),
+        "medications" => Some("Medication"),
+        _ => key.starts_with("observation_").then_some("Observation"),
+    }
+}
+
 pub fn templates(service: &Service) -> BTreeMap<String, String> {
     let mut lists: Vec<List> = service.applies_to.lists().map(|(list, _)| list).collect();
     lists.extend(service.exclude.values().flat_map(|exclusion| exclusion.lists()).map(|(list, _)| list));

@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 
 use super::chart::{Chart, Gap};
 use super::fhir::Patient;
-use super::lists::Finding;
+use super::lists::{Finding, Stakes};
 use super::observations::{Reading, latest};
 use super::service::{Mapping, Origin, PatientField};
 use super::time::{age, date_of, days};
@@ -29,7 +29,7 @@ pub fn reading(
             Reading::level(mapping, gender, gender.into())
         }
         Origin::Observation(codes) => latest(chart, codes, mapping, now),
-        Origin::List(list, codes) => match chart.find(list, codes)? {
+        Origin::List(list, codes) => match chart.find(list, codes, Stakes::Ordinary)? {
             Some(finding) => Reading::level(mapping, "present", format!("present: {}", described(&finding))),
             None => Reading::level(mapping, "absent", format!("not among the {}", list.name())),
         },

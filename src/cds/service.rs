@@ -20,6 +20,10 @@ pub struct Service {
     pub title: String,
     #[schema(max_length = 2000)]
     pub description: String,
+    /// What a clinician calls the outcome, with its unit. Default: it is named by the trial's columns.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(max_length = 200)]
+    pub outcome: Option<String>,
     #[serde(default)]
     pub applies_to: Population,
     /// What a clinician calls each of the model's arms.

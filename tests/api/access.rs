@@ -41,9 +41,13 @@ fn least_role(operation: &str) -> usize {
         | "get /v1/recommendations/{id}"
         | "get /v1/events" => 3,
         "get /cds-services" | "post /cds-services/{id}" | "post /cds-services/{id}/feedback" => 1,
-"get /v1/cds-services" | "get /v1/cds-services/{id}" | "put /v1/cds-services/{id}" | "delete /v1/cds-services/{id}" | "post /v1/cds-services/{id}/preview" => 2,
-"get /v1/cds-clients" | "post /v1/cds-clients" | "delete /v1/cds-clients/{id}" => 3,
-_ => panic!("decide which roles may call {operation}"),
+        "get /v1/cds-services"
+        | "get /v1/cds-services/{id}"
+        | "put /v1/cds-services/{id}"
+        | "delete /v1/cds-services/{id}"
+        | "post /v1/cds-services/{id}/preview" => 2,
+        "get /v1/cds-clients" | "post /v1/cds-clients" | "delete /v1/cds-clients/{id}" => 3,
+        _ => panic!("decide which roles may call {operation}"),
     }
 }
 

@@ -46,10 +46,10 @@ fn the_readmes_commands_work() {
     let (mut demo, app) =
         Process::serve(command.env("OWLRX_LISTEN", "127.0.0.1:0").env("OWLRX_DATA_DIR", folder.path()));
     let key = demo.line_after("/#key=");
-let pasted = demo.output().lines().find(|line| line.contains("/cds-services/")).unwrap().to_string();
-let cards = run(&[&pasted], &app, &key, folder.path());
-assert!(cards.contains("The rule recommends the new drug"), "{cards}");
-let output = run(&blocks[1..], &app, &key, folder.path());
+    let pasted = demo.output().lines().find(|line| line.contains("/cds-services/")).unwrap().to_string();
+    let cards = run(&[&pasted], &app, &key, folder.path());
+    assert!(cards.contains("The rule recommends the new drug"), "{cards}");
+    let output = run(&blocks[1..], &app, &key, folder.path());
     assert!(
         output.contains("\"verdict\": \"personalization_helps\"") && output.contains("\"treatment\": \"1\""),
         "{output}"
@@ -110,7 +110,11 @@ fn the_stages_tutorials_commands_work() {
 fn the_integrators_commands_work() {
     let (app, folder) = (TestApp::start(), temp_dir());
     let model = crate::cds::fit(&app, serde_json::json!({}));
-    app.send("PUT", "/v1/aliases/bp-first-line", &[], format!("{{\"model_id\": {}}}", model["id"])).expect(200);
+    app.send("PUT", "/v1/aliases/bp-first-line", &[], format!("{{\"model_id\": {}}}", model["id"]))
+        .expect(200);
     let output = run(&shell_blocks(include_str!("../../docs/cds.md")), &app, ADMIN_KEY, folder.path());
-    assert!(output.contains("The rule recommends ACE inhibitor") && output.contains("\"accepted\": 1"), "{output}");
+    assert!(
+        output.contains("The rule recommends ACE inhibitor") && output.contains("\"accepted\": 1"),
+        "{output}"
+    );
 }

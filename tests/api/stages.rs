@@ -173,11 +173,13 @@ fn those_who_left_between_stages_are_made_up_for() {
 #[test]
 fn a_response_that_was_not_recorded_biases_nothing() {
     let app = TestApp::start();
+    let everyones_mean = std::cell::Cell::new(0.0);
     let dataset = app.upload(trial("x,a1,s,responded,a2,y", 3000, |_, draws| {
         let (x, s, a1, a2, responded) =
             (draws.normal(), draws.normal(), coin(draws), coin(draws), draws.unit() < 0.4);
         let start = format!("{x},{},{s}", label(a1, ["A", "B"]));
         let y = s + 2.0 * f64::from(responded) + 0.5 * draws.normal();
+        everyones_mean.update(|mean| mean + y / 3000.0);
         match (s < 0.0 && draws.unit() < 0.5, responded) {
             (true, _) => format!("{start},,,"),
             (_, true) => format!("{start},1,,{y}"),
@@ -187,7 +189,11 @@ fn a_response_that_was_not_recorded_biases_nothing() {
         }
     }));
     let model = app.fit(&staged(&dataset, json!({"eligible": {"responded": 0}}), json!({})));
-    model["evaluation"]["arms"].as_object().unwrap().values().for_each(|sequence| near(sequence, 0.8));
+    model["evaluation"]["arms"]
+        .as_object()
+        .unwrap()
+        .values()
+        .for_each(|sequence| near(sequence, everyones_mean.get()));
 }
 
 #[test]

@@ -14,13 +14,27 @@ fn has_blanks(value: &Value) -> bool {
 fn a_card_says_what_a_direct_request_does() {
     let (app, model) = serving();
     let card = card(&app, json!({}));
-    let direct = app.recommend(&model, &json!({"age": 60, "sex": "f", "weight": 80.0 * POUNDS, "sbp": 171, "lipids": 0}));
+    let direct = app
+        .recommend(&model, &json!({"age": 60, "sex": "f", "weight": 80.0 * POUNDS, "sbp": 171, "lipids": 0}));
     assert_close(&record(&app, &card)["score"], number(&direct["score"]), 1e-9);
     assert_eq!([&card["summary"], &card["indicator"]], ["The rule recommends ACE inhibitor", "info"]);
     assert_eq!([&card["source"]["label"], &card["source"]["topic"]["code"]], ["First-line therapy", "bp"]);
-    let expected = |name: &str, arm: &str| format!("{name}: {:.2} (", number(&direct["expected"][arm]["estimate"])).replace('-', "−");
-    assert_says(&card, &[&expected("ACE inhibitor", "1"), &expected("Thiazide", "0"), "benefit over Thiazide", "it did better than"]);
-    assert_says(&card, &[&format!("sbp: 171 mm\\[Hg\\], on {}", days_ago(2)), "(from 80 kg)", "age: 60 years"]);
+    let expected = |name: &str, arm: &str| {
+        format!("{name}: {:.2} (", number(&direct["expected"][arm]["estimate"])).replace('-', "−")
+    };
+    assert_says(
+        &card,
+        &[
+            &expected("ACE inhibitor", "1"),
+            &expected("Thiazide", "0"),
+            "benefit over Thiazide",
+            "choosing by the rule did better than",
+        ],
+    );
+    assert_says(
+        &card,
+        &[&format!("sbp: 171 mm\\[Hg\\], on {}", days_ago(2)), "(from 80 kg)", "age: 60 years"],
+    );
     assert!(!has_blanks(&card), "{card}");
 
     let far_off = super::card(&app, json!({PRESSURE: search(&[pressure(260.0, 1)])}));
@@ -32,10 +46,19 @@ fn a_card_says_what_a_direct_request_does() {
 fn an_unproven_rule_says_so_first_and_users_text_stays_text() {
     let app = TestApp::start();
     let name = format!("1. <img src=x> [a](https://evil.invalid) *b*\n\n# c {}", "é".repeat(140));
-    let service = with(definition(&fit(&app, json!({"evaluate": false}))), json!({"arms": {"0": "Thiazide", "1": name}}));
+    let service = with(
+        definition(&fit(&app, json!({"evaluate": false}))),
+        json!({"arms": {"0": "Thiazide", "1": name}}),
+    );
     publish(&app, &service).expect(200);
     let card = card(&app, json!({"allergies": outcome("error")}));
     let summary = text(&card["summary"]);
-    assert!(summary.contains("Not shown to beat") && summary.chars().count() < 140 && !summary.contains('\n'), "{summary}");
-    assert_says(&card, &[r"- 1\. &lt;img src=x&gt; \[a\](https\://evil\.invalid) \*b\* \# c", "not evaluated"]);
+    assert!(
+        summary.contains("Not shown to beat") && summary.chars().count() < 140 && !summary.contains('\n'),
+        "{summary}"
+    );
+    assert_says(
+        &card,
+        &[r"- 1\. &lt;img src=x&gt; \[a\](https\://evil\.invalid) \*b\* \# c", "not evaluated"],
+    );
 }

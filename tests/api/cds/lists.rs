@@ -3,7 +3,10 @@
 use super::*;
 
 fn allergy(changes: Value) -> Value {
-    with(json!({"resourceType": "AllergyIntolerance", "patient": {"reference": "Patient/p-77"}, "code": concept(RXNORM, "29046")}), changes)
+    with(
+        json!({"resourceType": "AllergyIntolerance", "patient": {"reference": "Patient/p-77"}, "code": concept(RXNORM, "29046")}),
+        changes,
+    )
 }
 
 fn order(changes: Value) -> Value {
@@ -15,7 +18,9 @@ fn order(changes: Value) -> Value {
 fn only_patients_to_whom_the_rule_applies_get_a_card() {
     let (app, model) = serving();
     let with_condition = |own: Value| card(&app, json!({"conditions": search(&[own])}));
-    for (status, applies) in [("active", true), ("recurrence", true), ("relapse", true), ("resolved", false), ("remission", false)] {
+    for (status, applies) in
+        [("active", true), ("recurrence", true), ("relapse", true), ("resolved", false), ("remission", false)]
+    {
         assert_eq!(with_condition(condition("38341003", status)).is_object(), applies, "{status}");
     }
     for changes in [
@@ -28,7 +33,10 @@ fn only_patients_to_whom_the_rule_applies_get_a_card() {
     assert_eq!(app.post(ROUTE, &call(json!({"conditions": null}))).expect(200), json!({"cards": []}));
     assert_withholds(&card(&app, json!({"conditions": outcome("error")})), &["whether the rule applies"]);
     // The rule applies, but a covariate may be on the next page.
-    assert_withholds(&card(&app, json!({"conditions": first_page(&[condition("38341003", "active")])})), &["lipids"]);
+    assert_withholds(
+        &card(&app, json!({"conditions": first_page(&[condition("38341003", "active")])})),
+        &["lipids"],
+    );
     let both = search(&[condition("38341003", "active"), condition("55822004", "active")]);
     assert_eq!(record(&app, &card(&app, json!({"conditions": both})))["covariates"]["lipids"], "1");
 
@@ -49,7 +57,13 @@ fn allergies_and_medications_rule_arms_out() {
     let coded = order(json!({"medicationCodeableConcept": drug["code"]}));
     for (key, resources, treatment) in [
         ("allergies", vec![allergy(json!({}))], "0"),
-        ("allergies", vec![allergy(json!({"code": concept(SNOMED, "1"), "reaction": [{"substance": concept(RXNORM, "29046")}]}))], "0"),
+        (
+            "allergies",
+            vec![allergy(
+                json!({"code": concept(SNOMED, "1"), "reaction": [{"substance": concept(RXNORM, "29046")}]}),
+            )],
+            "0",
+        ),
         ("allergies", vec![allergy(json!({"clinicalStatus": concept("urn:status", "resolved")}))], "1"),
         ("allergies", vec![allergy(json!({"verificationStatus": concept("urn:status", "refuted")}))], "1"),
         ("allergies", vec![outcome("warning")], "1"),
@@ -61,12 +75,16 @@ fn allergies_and_medications_rule_arms_out() {
         let card = card(&app, json!({key: search(&resources)}));
         assert_eq!(record(&app, &card)["treatment"], treatment, "{resources:?}");
         assert_eq!(text(&card["detail"]).contains("Ruled out"), treatment == "0");
+        assert_eq!(text(&card["summary"]).contains("the only one not ruled out"), treatment == "0");
         assert!(!text(&card["detail"]).contains("May be ruled out"), "{card}");
     }
     let mut service = definition(&model);
     service["exclude"]["0"] = json!({"condition": [format!("{SNOMED}|38341003")]});
     publish(&app, &service).expect(200);
-    assert_withholds(&card(&app, json!({"allergies": search(&[allergy(json!({}))])})), &["Thiazide", "ACE inhibitor"]);
+    assert_withholds(
+        &card(&app, json!({"allergies": search(&[allergy(json!({}))])})),
+        &["Thiazide", "ACE inhibitor"],
+    );
 }
 
 #[test]
@@ -76,10 +94,29 @@ fn a_list_that_may_be_incomplete_is_never_taken_for_none() {
         ("allergies", outcome("error")),
         ("allergies", search(&[outcome("error")])),
         ("allergies", first_page(&[])),
+        ("allergies", search(&[condition("38341003", "active")])),
+        ("allergies", search(&[search(&[allergy(json!({}))])])),
+        ("allergies", search(&[allergy(json!({"patient": {"reference": "urn:uuid:123"}}))])),
+        (
+            "allergies",
+            search(&[allergy(
+                json!({"code": concept("http://terminology.hl7.org/CodeSystem/data-absent-reason", "masked")}),
+            )]),
+        ),
+        (
+            "medications",
+            search(&[
+                order(json!({"medicationReference": {"reference": "Medication/m"}})),
+                json!({"resourceType": "Medication", "id": "m", "code": concept(RXNORM, "1"), "ingredient": [{"itemReference": {"reference": "Medication/n"}}]}),
+            ]),
+        ),
         ("allergies", with(search(&[]), json!({"total": 3}))),
         ("allergies", search(&[allergy(json!({"code": {"text": "lisinopril"}}))])),
         ("allergies", search(&[allergy(json!({"patient": {"display": "her"}}))])),
-        ("medications", search(&[order(json!({"medicationReference": {"reference": "Medication/elsewhere"}}))])),
+        (
+            "medications",
+            search(&[order(json!({"medicationReference": {"reference": "Medication/elsewhere"}}))]),
+        ),
     ] {
         let card = card(&app, json!({key: list}));
         assert!(text(&card["summary"]).starts_with(&format!("Check {key} first")), "{card}");
@@ -93,7 +130,8 @@ fn order_select_answers_for_the_orders_that_it_names() {
     let (app, model) = serving();
     let changes = json!({"hook": "order-select", "applies_to": {"order": [format!("{RXNORM}|325646")]}});
     publish(&app, &with(definition(&model), changes)).expect(200);
-    let drafts = [("o1", "325646"), ("o2", "1191")].map(|(id, code)| order(json!({"id": id, "medicationCodeableConcept": concept(RXNORM, code)})));
+    let drafts = [("o1", "325646"), ("o2", "1191")]
+        .map(|(id, code)| order(json!({"id": id, "medicationCodeableConcept": concept(RXNORM, code)})));
     let mut call = with(call(json!({})), json!({"hook": "order-select"}));
     app.post(ROUTE, &call).problem(400, "invalid_request", &["context.selections"]);
     call["context"]["draftOrders"] = search(&drafts);

@@ -23,12 +23,16 @@ const POUNDS: f64 = 1.0 / 0.453_592_37;
 /// Arm 1 is better above a pressure of 140. Weights are in pounds.
 pub fn fit(app: &Client, changes: Value) -> Value {
     let dataset = app.upload(trial("age,sex,weight,sbp,lipids,arm,outcome", 600, |i, draws| {
-        let (age, weight, sbp) = ((30.0 + 68.0 * draws.unit()).floor(), 120.0 + 120.0 * draws.unit(), 95.0 + 90.0 * draws.unit());
+        let (age, weight, sbp) =
+            ((30.0 + 68.0 * draws.unit()).floor(), 120.0 + 120.0 * draws.unit(), 95.0 + 90.0 * draws.unit());
         let (sex, lipids) = (["f", "m"][usize::from(draws.unit() < 0.5)], u8::from(draws.unit() < 0.3));
         let effect = (sbp - 140.0) / 10.0 + (weight - 180.0) / 40.0 + (age - 64.0) / 30.0;
         format!("{age},{sex},{weight},{sbp},{lipids},{},{}", i % 2, (i % 2) as f64 * effect + draws.normal())
     }));
-    app.fit(&default_request(&dataset, with(json!({"covariates": ["age", "sex", "weight", "sbp", "lipids"]}), changes)))
+    app.fit(&default_request(
+        &dataset,
+        with(json!({"covariates": ["age", "sex", "weight", "sbp", "lipids"]}), changes),
+    ))
 }
 
 fn definition(model: &Value) -> Value {

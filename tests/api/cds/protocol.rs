@@ -6,16 +6,27 @@ use super::*;
 fn discovery_asks_for_all_that_a_call_needs() {
     let (app, _) = serving();
     let service = &app.with_role("clinical").0.get("/cds-services").expect(200)["services"][0];
-    assert_eq!([&service["id"], &service["hook"], &service["description"]], ["bp", "patient-view", "For hypertension"]);
+    assert_eq!(
+        [&service["id"], &service["hook"], &service["description"]],
+        ["bp", "patient-view", "For hypertension"]
+    );
     let templates = service["prefetch"].as_object().unwrap();
-    assert_eq!(Vec::from_iter(templates.keys()), ["allergies", "conditions", "medications", WEIGHT, PRESSURE, "patient"]);
-    assert!(templates.values().all(|template| text(template).contains("{{context.patientId}}") && !text(template).contains("_sort")));
+    assert_eq!(
+        Vec::from_iter(templates.keys()),
+        ["allergies", "conditions", "medications", WEIGHT, PRESSURE, "patient"]
+    );
+    assert!(templates.values().all(
+        |template| text(template).contains("{{context.patientId}}") && !text(template).contains("_sort")
+    ));
     assert!(["8480-6", "85354-9", "55284-4"].iter().all(|code| text(&templates[PRESSURE]).contains(code)));
 
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     listener.set_nonblocking(true).unwrap();
     for key in templates.keys() {
-        let mut call = with(call(json!({})), json!({"fhirServer": format!("http://{}", listener.local_addr().unwrap())}));
+        let mut call = with(
+            call(json!({})),
+            json!({"fhirServer": format!("http://{}", listener.local_addr().unwrap())}),
+        );
         call["prefetch"].as_object_mut().unwrap().remove(key);
         match key.as_str() {
             WEIGHT => assert_says(&card_of(&app, &call), &["weight: unknown"]),
@@ -43,12 +54,18 @@ fn a_malformed_call_names_its_field() {
         (json!({"prefetch": {"patient": {}}}), "prefetch.patient.resourceType"),
         (json!({"prefetch": {"x": search(&[wordy])}}), "prefetch.x.entry[0].resource.valueQuantity.value"),
     ] {
-        assert_eq!(app.post(ROUTE, &with(call(json!({})), changes)).problem(400, "invalid_request", &[field])["errors"][0]["field"], field);
+        assert_eq!(
+            app.post(ROUTE, &with(call(json!({})), changes)).problem(400, "invalid_request", &[field])["errors"]
+                [0]["field"],
+            field
+        );
     }
     app.send("POST", ROUTE, &[], "{").problem(400, "malformed_json", &[]);
     app.post("/cds-services/other", &call(json!({}))).problem(404, "not_found", &[]);
     let mut stream = std::net::TcpStream::connect(app.base.trim_start_matches("http://")).unwrap();
-    let head = format!("POST {ROUTE} HTTP/1.1\r\nhost: a\r\nauthorization: Bearer {ADMIN_KEY}\r\ncontent-length: 10485761\r\n\r\n");
+    let head = format!(
+        "POST {ROUTE} HTTP/1.1\r\nhost: a\r\nauthorization: Bearer {ADMIN_KEY}\r\ncontent-length: 10485761\r\n\r\n"
+    );
     std::io::Write::write_all(&mut stream, head.as_bytes()).unwrap();
     let mut status = [0; 12];
     std::io::Read::read_exact(&mut stream, &mut status).unwrap();
@@ -59,7 +76,10 @@ fn a_malformed_call_names_its_field() {
 fn feedback_counts_once_and_nothing_of_a_patient_is_kept() {
     let app = TestApp::with(&[("OWLRX_LOG", "debug")]);
     publish(&app, &definition(&fit(&app, json!({})))).expect(200);
-    let extended = with(call(json!({})), json!({"extension": {"com.vendor.user": "Quillfeather"}, "fhirAuthorization": {"access_token": "Quillfeather"}}));
+    let extended = with(
+        call(json!({})),
+        json!({"extension": {"com.vendor.user": "Quillfeather"}, "fhirAuthorization": {"access_token": "Quillfeather"}}),
+    );
     let [first, second, _] = [(); 3].map(|()| card_of(&app, &extended)["uuid"].clone());
     let send = |card: &Value, outcome: &str, minute: u8| {
         let time = format!("2026-01-01T10:0{minute}:00.000Z");
@@ -67,11 +87,20 @@ fn feedback_counts_once_and_nothing_of_a_patient_is_kept() {
         app.post(&format!("{ROUTE}/feedback"), &json!({"feedback": [entry, entry]}))
     };
     let unknown = json!(uuid::Uuid::nil());
-    for (card, outcome, minute) in [(&first, "accepted", 1), (&first, "accepted", 1), (&second, "overridden", 5), (&second, "accepted", 2), (&unknown, "accepted", 1)] {
+    for (card, outcome, minute) in [
+        (&first, "accepted", 1),
+        (&first, "accepted", 1),
+        (&second, "overridden", 5),
+        (&second, "accepted", 2),
+        (&unknown, "accepted", 1),
+    ] {
         send(card, outcome, minute).expect(200);
     }
     send(&first, "ignored", 1).problem(400, "invalid_request", &["feedback[0].outcome"]);
-    assert_eq!(app.get("/v1/cds-services/bp").expect(200)["feedback"], json!({"cards": 3, "accepted": 1, "overridden": 1}));
+    assert_eq!(
+        app.get("/v1/cds-services/bp").expect(200)["feedback"],
+        json!({"cards": 3, "accepted": 1, "overridden": 1})
+    );
     let kept = app.dump() + &app.process.output();
     assert!(["Quillfeather", "p-77", "u-9", "00000000abcd"].iter().all(|word| !kept.contains(word)));
     assert_eq!(record(&app, &json!({"uuid": first}))["covariates"], Value::Null);

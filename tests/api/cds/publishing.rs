@@ -19,7 +19,11 @@ fn a_service_is_checked_against_its_model() {
         ("/exclude", json!({"2": {"allergy": ["urn:a|b"]}}), "exclude.2"),
         ("/applies_to", json!({"condition": []}), "applies_to"),
         ("/covariates", without_sbp, "covariates.sbp"),
-        ("/covariates", with(service["covariates"].clone(), json!({"bmi": {"patient": "age"}})), "covariates.bmi"),
+        (
+            "/covariates",
+            with(service["covariates"].clone(), json!({"bmi": {"patient": "age"}})),
+            "covariates.bmi",
+        ),
         ("/covariates/sbp/unit", json!("torr"), "covariates.sbp.unit"),
         ("/covariates/sbp/unit", Value::Null, "covariates.sbp.unit"),
         ("/covariates/sbp/observation/0", json!("8480-6"), "covariates.sbp.observation[0]"),
@@ -41,9 +45,15 @@ fn a_service_follows_its_alias_and_cannot_be_broken() {
     let (app, model) = serving();
     let small = fit(&app, json!({"covariates": ["sbp", "sex"], "evaluate": false}));
     let other = app.quick_model();
-    let point = |model: &Value| app.send("PUT", "/v1/aliases/live", &[], json!({"model_id": model["id"], "force": true}).to_string());
+    let point = |model: &Value| {
+        app.send("PUT", "/v1/aliases/live", &[], json!({"model_id": model["id"], "force": true}).to_string())
+    };
     app.delete(&path("models", &model)).problem(409, "model_in_use", &["CDS"]);
-    app.delete(&format!("/v1/datasets/{}?erase=true", text(&model["dataset_id"]))).problem(409, "model_in_use", &[]);
+    app.delete(&format!("/v1/datasets/{}?erase=true", text(&model["dataset_id"]))).problem(
+        409,
+        "model_in_use",
+        &[],
+    );
     point(&model).expect(200);
     publish(&app, &definition(&json!({"id": "live"}))).expect(200);
     point(&other).problem(409, "breaks_service", &["bp", "x1"]);

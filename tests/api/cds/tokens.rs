@@ -39,7 +39,14 @@ struct Signer(EcdsaKeyPair);
 impl Signer {
     fn new() -> Self {
         let random = SystemRandom::new();
-        Self(EcdsaKeyPair::from_pkcs8(&P384, EcdsaKeyPair::generate_pkcs8(&P384, &random).unwrap().as_ref(), &random).unwrap())
+        Self(
+            EcdsaKeyPair::from_pkcs8(
+                &P384,
+                EcdsaKeyPair::generate_pkcs8(&P384, &random).unwrap().as_ref(),
+                &random,
+            )
+            .unwrap(),
+        )
     }
 
     fn jwk(&self, kid: &str) -> Value {
@@ -60,16 +67,25 @@ fn discover(app: &Client, token: &str) -> Reply {
 #[test]
 fn a_wrong_token_is_refused_with_the_reason() {
     let (app, signer, folder) = (TestApp::with(&[("OWLRX_PUBLIC_URL", PUBLIC)]), Signer::new(), temp_dir());
-    let modulus = shell(folder.path(), "openssl genrsa -out key 2048 && openssl rsa -in key -noout -modulus | cut -d= -f2");
+    let modulus = shell(
+        folder.path(),
+        "openssl genrsa -out key 2048 && openssl rsa -in key -noout -modulus | cut -d= -f2",
+    );
     let modulus = String::from_utf8(modulus).unwrap();
-    let modulus: Vec<u8> = (0..256).map(|i| u8::from_str_radix(&modulus[2 * i..2 * i + 2], 16).unwrap()).collect();
+    let modulus: Vec<u8> =
+        (0..256).map(|i| u8::from_str_radix(&modulus[2 * i..2 * i + 2], 16).unwrap()).collect();
     let rsa = json!({"kty": "RSA", "kid": "two", "alg": "RS384", "n": encoded(modulus), "e": "AQAB"});
-    app.post("/v1/cds-clients", &json!({"iss": ISSUER, "jwks": {"keys": [signer.jwk("one"), rsa]}})).expect(201);
+    app.post("/v1/cds-clients", &json!({"iss": ISSUER, "jwks": {"keys": [signer.jwk("one"), rsa]}}))
+        .expect(201);
     let by_openssl = |header: Value, options: &str| {
         let message = unsigned(header, json!({}));
-        format!("{message}.{}", encoded(shell(folder.path(), &format!("printf %s {message} | openssl dgst -binary {options}"))))
+        format!(
+            "{message}.{}",
+            encoded(shell(folder.path(), &format!("printf %s {message} | openssl dgst -binary {options}")))
+        )
     };
-    let (now, header, claims) = (Utc::now().timestamp(), |own| signer.token(own, json!({})), |own| signer.token(json!({}), own));
+    let (now, header, claims) =
+        (Utc::now().timestamp(), |own| signer.token(own, json!({})), |own| signer.token(json!({}), own));
     for token in [
         claims(json!({})),
         claims(json!({"aud": ["urn:other", format!("{PUBLIC}/cds-services")], "tenant": "ward"})),
@@ -123,7 +139,11 @@ fn a_token_counts_once_and_opens_only_these_routes() {
 
     let token = token_for(ROUTE);
     assert_eq!(record(&app, &card(&app.with_key(Some(&token)), json!({})))["key_id"], client["id"]);
-    replica.with_key(Some(&token)).post(ROUTE, &call(json!({}))).problem(401, "unauthorized", &["used before"]);
+    replica.with_key(Some(&token)).post(ROUTE, &call(json!({}))).problem(
+        401,
+        "unauthorized",
+        &["used before"],
+    );
     for route in [path("models", &model), "/v1/cds-services".into(), "/metrics".into()] {
         app.with_key(Some(&token_for(&route))).get(&route).problem(401, "unauthorized", &[]);
     }
@@ -137,9 +157,15 @@ fn a_token_counts_once_and_opens_only_these_routes() {
         (json!({"jwks": {"keys": [with(signer.jwk("one"), json!({"d": "AQAB"}))]}}), "jwks.keys[0]"),
         (json!({"jwks": {"keys": [{"kty": "oct", "kid": "one", "k": "AQAB"}]}}), "jwks.keys[0]"),
     ] {
-        app.post("/v1/cds-clients", &with(keys, json!({"iss": ISSUER}))).problem(422, "invalid_request", &[field]);
+        app.post("/v1/cds-clients", &with(keys, json!({"iss": ISSUER}))).problem(
+            422,
+            "invalid_request",
+            &[field],
+        );
     }
-    let sandbox = app.post("/v1/cds-clients", &with(registration, json!({"iss": "https://sandbox.cds-hooks.org"}))).expect(201);
+    let sandbox = app
+        .post("/v1/cds-clients", &with(registration, json!({"iss": "https://sandbox.cds-hooks.org"})))
+        .expect(201);
     assert!(text(&sandbox["notes"][0]).contains("private key is public"));
 }
 
@@ -150,19 +176,26 @@ fn keys_are_fetched_over_checked_tls_and_cached() {
         openssl req -newkey rsa:2048 -nodes -keyout key -out csr -subj /CN=ehr && echo subjectAltName=IP:127.0.0.1 > names &&
         openssl x509 -req -in csr -CA ca.crt -CAkey ca.key -CAcreateserial -extfile names -out crt";
     shell(folder.path(), setup);
-    let offer = |file: &str, jwk: Value| std::fs::write(folder.path().join(file), json!({"keys": [jwk]}).to_string()).unwrap();
+    let offer = |file: &str, jwk: Value| {
+        std::fs::write(folder.path().join(file), json!({"keys": [jwk]}).to_string()).unwrap()
+    };
     offer("keys", old.jwk("one"));
     offer("unregistered", new.jwk("two"));
     let arguments = ["s_server", "-WWW", "-accept", "127.0.0.1:0", "-cert", "crt", "-key", "key"];
     let mut server = Process::spawn(Command::new("openssl").args(arguments).current_dir(folder.path()));
     let address = format!("https://{}", server.line_after("ACCEPT "));
     let authority = folder.path().join("ca.crt");
-    let app = TestApp::with(&[("OWLRX_PUBLIC_URL", PUBLIC), ("OWLRX_JWKS_CA_FILE", authority.to_str().unwrap()), ("NO_PROXY", "*")]);
+    let app = TestApp::with(&[
+        ("OWLRX_PUBLIC_URL", PUBLIC),
+        ("OWLRX_JWKS_CA_FILE", authority.to_str().unwrap()),
+        ("NO_PROXY", "*"),
+    ]);
     app.post("/v1/cds-clients", &json!({"iss": ISSUER, "jwks_url": format!("{address}/keys")})).expect(201);
     let of_old = || old.token(json!({}), json!({}));
     let of_new = || new.token(json!({"kid": "two", "jku": format!("{address}/unregistered")}), json!({}));
 
-    let (_process, distrustful) = Process::serve(app.beside("serve").env("OWLRX_PUBLIC_URL", PUBLIC).env("NO_PROXY", "*"));
+    let (_process, distrustful) =
+        Process::serve(app.beside("serve").env("OWLRX_PUBLIC_URL", PUBLIC).env("NO_PROXY", "*"));
     discover(&distrustful, &of_old()).problem(503, "keys_unavailable", &[]);
     discover(&app, &of_old()).expect(200);
     discover(&app, &of_new()).problem(401, "unauthorized", &["no key"]);

@@ -5,8 +5,11 @@ use super::*;
 #[test]
 fn the_latest_result_that_counts_is_used() {
     let (app, _) = serving();
-    let used = |results: &[Value]| number(&record(&app, &card(&app, json!({PRESSURE: search(results)})))["covariates"]["sbp"]);
-    let beside_an_older = |changes: Value| used(&[pressure(150.0, 9), with(pressure(120.0, 1), changes), pressure(160.0, 20)]);
+    let used = |results: &[Value]| {
+        number(&record(&app, &card(&app, json!({PRESSURE: search(results)})))["covariates"]["sbp"])
+    };
+    let beside_an_older =
+        |changes: Value| used(&[pressure(150.0, 9), with(pressure(120.0, 1), changes), pressure(160.0, 20)]);
     let part = |code: &str, value: f64| json!({"code": concept(LOINC, code), "valueQuantity": {"value": value, "unit": "mmHg"}});
     let panel = |code: &str| json!({"code": concept(LOINC, code), "valueQuantity": null, "component": [part("8462-4", 80.0), part("8480-6", 120.0)]});
     for counts in [
@@ -29,12 +32,16 @@ fn the_latest_result_that_counts_is_used() {
         json!({"subject": {"reference": "Group/p-77"}}),
         json!({"code": concept(SNOMED, "8480-6")}),
         json!({"effectiveDateTime": days_ago(-30)}),
-        json!({"valueQuantity": null, "dataAbsentReason": {"text": "refused"}}),
+        json!({"valueQuantity": null, "dataAbsentReason": concept("urn:reason", "not-performed")}),
+        json!({"focus": [{"reference": "Patient/fetus"}]}),
+        json!({"modifierExtension": [{"url": "urn:any"}]}),
     ] {
         assert_eq!(beside_an_older(does_not.clone()), 150.0, "{does_not}");
     }
     // The second is the later, by its zone.
-    let at = |value: f64, time: &str| with(pressure(value, 0), json!({"effectiveDateTime": format!("{}T{time}", days_ago(3))}));
+    let at = |value: f64, time: &str| {
+        with(pressure(value, 0), json!({"effectiveDateTime": format!("{}T{time}", days_ago(3))}))
+    };
     assert_eq!(used(&[at(120.0, "12:00:00+02:00"), at(150.0, "08:00:00-05:00")]), 150.0);
     assert_close(&json!(used(&[observation("8480-6", 20.0, "kPa", 1)])), 150.01, 0.01);
 }
@@ -48,6 +55,23 @@ fn a_value_that_cannot_be_used_is_named_and_nothing_is_recommended() {
         (search(&[outcome("warning")]), "sbp is missing"),
         (outcome("error"), "sent an error"),
         (first_page(&[]), "only part"),
+        (
+            search(&[
+                pressure(150.0, 9),
+                with(
+                    pressure(0.0, 1),
+                    json!({"valueQuantity": null, "dataAbsentReason": concept("urn:reason", "error")}),
+                ),
+            ]),
+            "not an exact number",
+        ),
+        (
+            search(&[
+                pressure(150.0, 1),
+                with(pressure(120.0, 1), json!({"effectiveDateTime": days_ago(1)})),
+            ]),
+            "differ at the same time",
+        ),
         (search(&[pressure(150.0, 91)]), "too old"),
         (search(&[pressure(150.0, 9), observation("8480-6", 150.0, "mg/dL", 1)]), "cannot be converted"),
         (search(&[with(pressure(150.0, 1), json!({"valueQuantity": {"value": 150}}))]), "has no unit"),
@@ -59,7 +83,9 @@ fn a_value_that_cannot_be_used_is_named_and_nothing_is_recommended() {
         assert_withholds(&card, &[words]);
         assert!(text(&card["summary"]).contains("sbp"));
     }
-    let patient = |changes: Value| card(&app, json!({"patient": with(call(json!({}))["prefetch"]["patient"].clone(), changes)}));
+    let patient = |changes: Value| {
+        card(&app, json!({"patient": with(call(json!({}))["prefetch"]["patient"].clone(), changes)}))
+    };
     assert_withholds(&patient(json!({"gender": "unknown"})), &["sex", "did not have"]);
     assert_withholds(&patient(json!({"birthDate": null})), &["age is missing"]);
     assert_withholds(&patient(json!({"birthDate": days_ago(-2)})), &["not a date in the past"]);
@@ -68,7 +94,10 @@ fn a_value_that_cannot_be_used_is_named_and_nothing_is_recommended() {
 
     let partly_dated = patient(json!({"birthDate": (Utc::now().year() - 60).to_string()}));
     assert_close(&record(&app, &partly_dated)["covariates"]["age"], 59.75, 0.25);
-    assert_says(&card(&app, json!({PRESSURE: first_page(&[pressure(170.0, 5)])})), &["may have a newer result"]);
+    assert_says(
+        &card(&app, json!({PRESSURE: first_page(&[pressure(170.0, 5)])})),
+        &["may have a newer result"],
+    );
     let without_weight = card(&app, json!({WEIGHT: search(&[observation("29463-7", 80.0, "kg", 400)])}));
     assert_eq!(record(&app, &without_weight)["covariates"]["weight"], Value::Null);
     assert_says(&without_weight, &["weight: unknown, as it is too old"]);
@@ -82,7 +111,10 @@ fn a_coded_result_gives_a_level() {
     service["covariates"]["lipids"] = json!({"observation": [format!("{LOINC}|1-8")], "labels": labels});
     publish(&app, &service).expect(200);
     let with_result = |code: &str| {
-        let result = with(observation("1-8", 0.0, "", 1), json!({"valueQuantity": null, "valueCodeableConcept": concept(SNOMED, code)}));
+        let result = with(
+            observation("1-8", 0.0, "", 1),
+            json!({"valueQuantity": null, "valueCodeableConcept": concept(SNOMED, code)}),
+        );
         card(&app, json!({"observation_1_8": search(&[result])}))
     };
     assert_eq!(record(&app, &with_result("10828004"))["covariates"]["lipids"], "1");
@@ -96,7 +128,10 @@ fn rearranged(mut bundle: Value) -> Value {
         let quantity = &mut entry["resource"]["valueQuantity"];
         *quantity = json!({"value": number(&quantity["value"]) * POUNDS, "code": "[lb_av]"});
     }
-    rand::seq::SliceRandom::shuffle(&mut entries[..], &mut <rand_pcg::Pcg64 as rand::SeedableRng>::seed_from_u64(1));
+    rand::seq::SliceRandom::shuffle(
+        &mut entries[..],
+        &mut <rand_pcg::Pcg64 as rand::SeedableRng>::seed_from_u64(1),
+    );
     bundle
 }
 
@@ -118,7 +153,9 @@ fn synthea_patients_score_as_their_known_values_do() {
         let age = Utc::now().date_naive().years_since(born.parse().unwrap()).unwrap();
         for bundle in [bundle.clone(), rearranged(bundle)] {
             let all = items(&bundle["entry"]).iter().map(|entry| &entry["resource"]);
-            let of_kind = |kind: &str| all.clone().filter(|own| own["resourceType"] == kind).cloned().collect::<Vec<_>>();
+            let of_kind = |kind: &str| {
+                all.clone().filter(|own| own["resourceType"] == kind).cloned().collect::<Vec<_>>()
+            };
             let (patient, observations) = (of_kind("Patient").remove(0), search(&of_kind("Observation")));
             let mut call = call(json!({
                 "patient": patient, WEIGHT: observations, PRESSURE: observations,
@@ -129,8 +166,13 @@ fn synthea_patients_score_as_their_known_values_do() {
             assert_eq!(card_of(&app, &call).is_object(), has_hypertension);
 
             publish(&app, &with(service.clone(), json!({"applies_to": {}}))).expect(200);
-            let lipids = u8::from(of_kind("Condition").iter().any(|own| own["code"]["coding"][0]["code"] == "55822004"));
-            let direct = app.recommend(&model, &json!({"age": age, "sex": sex, "weight": kilograms * POUNDS, "sbp": sbp, "lipids": lipids}));
+            let lipids = u8::from(
+                of_kind("Condition").iter().any(|own| own["code"]["coding"][0]["code"] == "55822004"),
+            );
+            let direct = app.recommend(
+                &model,
+                &json!({"age": age, "sex": sex, "weight": kilograms * POUNDS, "sbp": sbp, "lipids": lipids}),
+            );
             let previewed = app.post("/v1/cds-services/bp/preview", &bundle).expect(200)["cards"][0].clone();
             for card in [card_of(&app, &call), previewed] {
                 assert_close(&record(&app, &card)["score"], number(&direct["score"]), 1e-4);
