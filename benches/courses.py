@@ -18,9 +18,9 @@ TEST_PATIENTS = 10_000
 
 @dataclass(frozen=True)
 class Course:
-    """`unfold` adds the later columns to the history, asks for each decision in turn, and gives the mean outcome."""
+    """`unfold` adds the later columns to the history, asks for each decision, and adds the mean outcome, y."""
 
-    unfold: Callable[[pd.DataFrame, Decide, Random], "pd.Series[float]"]
+    unfold: Callable[[pd.DataFrame, Decide, Random], None]
     best: Policy
     new: tuple[tuple[str, ...], ...]
     width: int = 5
@@ -45,7 +45,7 @@ class Course:
             history[f"a{stage + 1}"] = arms
             return arms
 
-        history["y"] = self.unfold(history, decide, random)
+        self.unfold(history, decide, random)
         return history
 
     def draw(self, n: int, seed: int) -> pd.DataFrame:
@@ -84,49 +84,49 @@ def by_sign(*contrasts: Callable[[pd.DataFrame], "pd.Series[float]"]) -> Policy:
     return lambda stage, history: np.where(contrasts[stage](history) > 0, 1.0, -1.0)
 
 
-def linear(h: pd.DataFrame, decide: Decide, random: Random) -> "pd.Series[float]":
+def linear(h: pd.DataFrame, decide: Decide, random: Random) -> None:
     effect = decide(0) * (0.2 + 0.4 * h.x1 - 0.3 * h.x2)
     h["s2"] = 0.6 * h.x3 + 0.8 * random.normal(size=len(h))
     effect += decide(1) * (0.1 + 0.5 * h.s2)
     h["s3"] = 0.6 * h.s2 + 0.8 * random.normal(size=len(h))
     effect += decide(2) * (-0.1 - 0.5 * h.s3)
-    return 1 + h.x1 + 0.5 * h.s2 + 0.5 * h.s3 + effect
+    h["y"] = 1 + h.x1 + 0.5 * h.s2 + 0.5 * h.s3 + effect
 
 
-def delayed(h: pd.DataFrame, decide: Decide, random: Random) -> "pd.Series[float]":
+def delayed(h: pd.DataFrame, decide: Decide, random: Random) -> None:
     """Arm 1 pays at once, and arm -1 makes a well-chosen second arm six times as strong."""
     first = decide(0)
     h["y1"] = 0.5 * h.x2 + first * (0.3 + 0.4 * h.x1) + 0.5 * random.normal(size=len(h))
     h["s2"] = random.normal(size=len(h))
-    return h.y1 + 0.5 * h.s2 - 0.8 * first * h.x1 + decide(1) * (0.875 - 0.625 * first) * h.s2
+    h["y"] = h.y1 + 0.5 * h.s2 - 0.8 * first * h.x1 + decide(1) * (0.875 - 0.625 * first) * h.s2
 
 
-def responders(h: pd.DataFrame, decide: Decide, random: Random) -> "pd.Series[float]":
+def responders(h: pd.DataFrame, decide: Decide, random: Random) -> None:
     """A response adds 1.5, which is more than a second arm can, so the first arm should aim at it."""
     first = decide(0)
     h["responded"] = (random.normal(size=len(h)) < 0.8 * first * (h.x1 + 0.2) - 0.25).astype(int)
     h["s2"] = 0.6 * h.x2 + 0.8 * random.normal(size=len(h))
-    return 0.5 * h.x3 + 0.5 * h.s2 + 1.5 * h.responded + decide(1) * (0.15 + 0.7 * h.s2)
+    h["y"] = 0.5 * h.x3 + 0.5 * h.s2 + 1.5 * h.responded + decide(1) * (0.15 + 0.7 * h.s2)
 
 
-def nonlinear(h: pd.DataFrame, decide: Decide, random: Random) -> "pd.Series[float]":
+def nonlinear(h: pd.DataFrame, decide: Decide, random: Random) -> None:
     effect = decide(0) * ring(h)
     h["s2"] = 0.6 * h.x3 + 0.8 * random.normal(size=len(h))
-    return np.sin(h.x1) + 0.5 * h.s2 + effect + decide(1) * wave(h)
+    h["y"] = np.sin(h.x1) + 0.5 * h.s2 + effect + decide(1) * wave(h)
 
 
 def ring(h: pd.DataFrame) -> "pd.Series[float]":
-    return 1.5 * np.exp(-(h.x1**2 + h.x2**2) / 2) - 0.75
+    return pd.Series(1.5 * np.exp(-(h.x1**2 + h.x2**2) / 2) - 0.75, dtype=float)
 
 
 def wave(h: pd.DataFrame) -> "pd.Series[float]":
-    return 0.8 * np.cos(1.5 * h.s2) - 0.25
+    return pd.Series(0.8 * np.cos(1.5 * h.s2) - 0.25, dtype=float)
 
 
-def null(h: pd.DataFrame, decide: Decide, random: Random) -> "pd.Series[float]":
+def null(h: pd.DataFrame, decide: Decide, random: Random) -> None:
     h["s2"] = 0.2 * decide(0) + 0.6 * h.x2 + 0.8 * random.normal(size=len(h))
     decide(1)
-    return 1 + h.x1 + 0.5 * h.s2
+    h["y"] = 1 + h.x1 + 0.5 * h.s2
 
 
 COURSES = {

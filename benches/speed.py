@@ -11,7 +11,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import requests
 
@@ -65,53 +64,29 @@ def grid(service: Service, with_slow_peers: bool) -> Rows:
 
 
 def auto(service: Service, with_slow_peers: bool) -> Rows:
-    draw = example_4(800, 50)
-    request, peer = request_for(service, draw), seconds(partial(fit_causal_forest, draw))
-    yield row("`auto`, 800 × 50", fit_seconds(service, request, 5), "EconML", peer, service)
-    yield row(
-        "The same with evaluation", fit_seconds(service, request | {"evaluate": True}, 3), "EconML", peer, service
-    )
-    if with_slow_peers:
-        draw = example_4(20_000, 20)
-        yield row(
-            "`auto`, 20,000 × 20",
-            fit_seconds(service, request_for(service, draw), 3),
-            "EconML",
-            seconds(partial(fit_causal_forest, draw)),
-            service,
-        )
+    for n, m, repeats in [(800, 50, 5), (20_000, 20, 3)][: 1 + with_slow_peers]:
+        draw = example_4(n, m)
+        request, peer = request_for(service, draw, evaluate=True), seconds(partial(fit_causal_forest, draw))
+        yield row(f"The default fit, {n:,} × {m}", fit_seconds(service, request, repeats), "EconML", peer, service)
 
 
 def scale(service: Service, _: bool) -> Rows:
-    times: dict[str, dict[int, float]] = {"auto": {}, "rwl, default grid": {}}
-    for n in (1000, 3000, 10_000, 30_000, 100_000):
-        request = request_for(service, example_4(n, 20))
-        times["rwl, default grid"][n] = fit_seconds(service, request | {"learner": {"method": "rwl"}}, 1)
-        times["auto"][n] = fit_seconds(service, request, 1)
-    yield row("`auto`, 100,000 × 20", times["auto"][100_000], "at 10,000", times["auto"][10_000], service)
+    times: dict[int, float] = {}
+    for n, repeats in [(2000, 5), (20_000, 3), (200_000, 1)]:
+        times[n] = fit_seconds(service, request_for(service, example_4(n, 20), evaluate=True), repeats)
+        if n // 10 in times:
+            yield row(f"The default fit, {n:,} × 20", times[n], f"at {n // 10:,}", times[n // 10], service)
     draw = example_4(1_000_000, 20)
     file, start = to_csv(draw.trial().round(5)), time.perf_counter()
-    dataset = service.call("POST", "datasets", data=file)["id"]
-    upload = time.perf_counter() - start
-    for name, learner in [("auto", None), ("rwl, default grid", {"method": "rwl"})]:
-        start = time.perf_counter()
-        model = service.fit(fit_request(dataset, draw.patients, learner=learner))
-        times[name][1_000_000] = time.perf_counter() - start
-        share = draw.gain_share(service.decide(model, draw.test))
-        yield [
-            f"1,000,000 × 20, upload to recommendation: {name}",
-            f"{upload + time.perf_counter() - start:.3g} s",
-            "",
-            f"gain share {share:.2f}",
-            f"{peak_mib(service.pid):,.0f}",
-        ]
-    plt.rcParams["svg.fonttype"] = "none"
-    _figure, axes = plt.subplots(figsize=(6, 3.4), layout="constrained")
-    for (name, curve), style in zip(times.items(), ("o-", "s--"), strict=True):
-        axes.loglog(list(curve), list(curve.values()), style, label=name)
-    axes.set(xlabel="patients, with 20 covariates", ylabel="seconds from POST to stored model")
-    axes.legend()
-    plt.savefig(Path(__file__).parents[1] / "docs/images/scaling.svg", metadata={"Date": None})
+    model = service.fit(fit_request(service.call("POST", "datasets", data=file)["id"], draw.patients, evaluate=True))
+    share = draw.gain_share(service.decide(model, draw.test))
+    yield [
+        "1,000,000 × 20, from upload to recommendation",
+        f"{time.perf_counter() - start:.3g} s",
+        "",
+        f"gain share {share:.2f}",
+        f"{peak_mib(service.pid):,.0f}",
+    ]
 
 
 def landmarks(service: Service, _: bool) -> Rows:
@@ -165,35 +140,28 @@ def served_url(service: Service) -> str:
 
 
 def serving(service: Service, _: bool) -> Rows:
-    peer_rate, peer_p99 = fastapi_load()
+    """Commits vary from one second to the next, so each figure is the median of three rounds."""
     with running(OWLRX_AUDIT="off") as unaudited:
-        for audit, server in [("on", service), ("off", unaudited)]:
-            rate, p99 = saturate(served_url(server), server.key, PATIENT)
+        servers = {"on": service, "off": unaudited}
+        loads = [partial(saturate, served_url(server), server.key, PATIENT) for server in servers.values()]
+        rounds = [[fastapi_load(), *(load() for load in loads)] for _round in range(3)]
+        (peer_rate, peer_p99), *medians = np.median(rounds, axis=0)
+        for (audit, server), (rate, p99) in zip(servers.items(), medians, strict=True):
             own, peer = f"{rate:,.0f} a second, p99 {p99:.1f} ms", f"FastAPI: {peer_rate:,.0f}, {peer_p99:.1f} ms"
-            yield [
-                f"Single recommendations, audit {audit}",
-                own,
-                peer,
-                f"{rate / peer_rate:.1f}× the rate, {p99 / peer_p99:.2f}× the p99",
-                f"{peak_mib(server.pid):,.0f}",
-            ]
+            ratios = f"{rate / peer_rate:.1f}× the rate, {p99 / peer_p99:.2f}× the p99"
+            yield [f"Single recommendations, audit {audit}", own, peer, ratios, f"{peak_mib(server.pid):,.0f}"]
 
 
 def batch(service: Service, _: bool) -> Rows:
     patients = example_4(10_000, 12, 1).patients
-    body, route = (
-        json.dumps({"patients": patients.to_dict("records")}).encode(),
-        served_url(service).split("/v1/")[1] + "/batch",
-    )
-    peak_mib(service.pid)
-    own = seconds(lambda: service.send("POST", route, data=body), 9)
-    yield row(
-        "A batch of 10,000, audit on",
-        own,
-        "NumPy in process",
-        seconds(partial(fastapi_peer.scores, patients.to_numpy()), 9),
-        service,
-    )
+    body = json.dumps({"patients": patients.to_dict("records")}).encode()
+    peer = seconds(partial(fastapi_peer.scores, patients.to_numpy()), 9)
+    with running(OWLRX_AUDIT="off") as unaudited:
+        for audit, server in [("on", service), ("off", unaudited)]:
+            route = served_url(server).split("/v1/")[1] + "/batch"
+            peak_mib(server.pid)
+            own = seconds(partial(server.send, "POST", route, data=body), 9)
+            yield row(f"A batch of 10,000, audit {audit}", own, "NumPy in process", peer, server)
 
 
 def hooks(service: Service, _: bool) -> Rows:

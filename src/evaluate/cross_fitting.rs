@@ -8,7 +8,7 @@ use super::means::Means;
 use super::quintiles::ranks;
 use crate::learn::auto::outlook::Purpose;
 use crate::learn::control::Control;
-use crate::learn::cross_fit::{DoublyRobust, across_folds, expected_outcomes};
+use crate::learn::cross_fit::{DoublyRobust, across_folds_within, expected_outcomes};
 use crate::learn::gaps::settle_gaps;
 use crate::learn::learner::{Learner, fit_outlook};
 use crate::numeric::effort::Cancelled;
@@ -145,7 +145,7 @@ pub fn cross_validate(
     let (arms, pair_count) = (trial.arms.len(), pairs(trial.arms.len()).len());
     let split = |seed: u64, with_outlook: bool| {
         let width = 2 * pair_count + if with_outlook { pair_count + arms } else { 0 };
-        across_folds(trial, seed, width, |training, patients| {
+        across_folds_within(learner.most_at_once(), trial, seed, width, |training, patients| {
             let fitted = learner.fit(training, seed, control)?;
             let mut outlook = None;
             if with_outlook {
@@ -156,8 +156,8 @@ pub fn cross_validate(
             Ok(held_out(&fitted.rule, outlook.as_ref(), patients, trial, seed))
         })
     };
-    let first = split(seed, true)?;
-    let mut predicted = expected_outcomes(trial, seed, control)?;
+    let (first, predicted) = rayon::join(|| split(seed, true), || expected_outcomes(trial, seed, control));
+    let (first, mut predicted) = (first?, predicted?);
     control.step();
     let mut all = OutOfFold::of_one_split(&first, trial, predicted.clone());
     while let Some(seed) = next_split(trial.patients(), all.decisions.len(), || all.gain(trial), seed) {

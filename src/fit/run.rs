@@ -7,6 +7,7 @@ use crate::evaluate::cross_fitting::{self, cross_validate};
 use crate::learn::auto::nuisance::arm_chances;
 use crate::learn::auto::outlook::Purpose;
 use crate::learn::control::Control;
+use crate::learn::fitted::Fitted;
 use crate::learn::gaps::settle_gaps;
 use crate::learn::learner::fit_outlook;
 use crate::model::Model;
@@ -47,6 +48,20 @@ impl Plan {
         outlook
     }
 
+    /// The rule from all the patients, with all that serving needs.
+    fn served_fit(&self, control: &Control) -> Result<Fitted, Cancelled> {
+        let (trial, seed) = (&self.data.trial, self.request.seed);
+        let mut fitted = self.learner.fit(trial, seed, control)?;
+        fitted.rule.arm_chances = self.arm_chances(control)?;
+        if self.request.evaluate {
+            control.enter("evaluating");
+            let mut outlook = fit_outlook(trial, fitted.sketch.take(), Purpose::Serving, seed, control)?;
+            settle_gaps(&mut outlook, &fitted.rule, trial, seed);
+            fitted.rule.outlook = Some(self.bounded(outlook));
+        }
+        Ok(fitted)
+    }
+
     pub fn fit(mut self, data_sha256: &str, control: &Control) -> Result<Model, Cancelled> {
         let seed = self.request.seed;
         control.enter("weighting");
@@ -58,16 +73,14 @@ impl Plan {
                 + if self.request.evaluate { cross_fitting::steps(&self.learner, arms) } else { 0 },
         );
         control.enter("fitting");
-        let mut fitted = self.learner.fit(trial, seed, control)?;
-        fitted.rule.arm_chances = self.arm_chances(control)?;
-        let mut out_of_fold = None;
-        if self.request.evaluate {
-            control.enter("evaluating");
-            let mut outlook = fit_outlook(trial, fitted.sketch.take(), Purpose::Serving, seed, control)?;
-            settle_gaps(&mut outlook, &fitted.rule, trial, seed);
-            fitted.rule.outlook = Some(self.bounded(outlook));
-            out_of_fold = Some(cross_validate(&self.learner, trial, seed, control)?);
-        }
+        let evaluate =
+            || self.request.evaluate.then(|| cross_validate(&self.learner, trial, seed, control)).transpose();
+        let (fitted, out_of_fold) = if trial.patients() <= self.learner.most_at_once() {
+            rayon::join(|| self.served_fit(control), evaluate)
+        } else {
+            (Ok(self.served_fit(control)?), evaluate())
+        };
+        let (fitted, out_of_fold) = (fitted?, out_of_fold?);
         control.enter("describing");
         Ok(describe(self, allowances, fitted, out_of_fold.as_ref(), data_sha256))
     }

@@ -3,6 +3,7 @@
 use super::plan::Plan;
 use crate::invalid::Invalid;
 use crate::learn::learner::Learner;
+use crate::trial::CROSS_FITTING_FOLDS;
 
 const MIB: f64 = (1 << 20) as f64;
 
@@ -49,7 +50,9 @@ impl Plan {
             trial.patients() as f64 * (3 * trial.covariates.len() + 4 * width + 30 + 3 * arms.pow(2)) as f64;
         let learner = match &self.learner {
             Learner::Auto | Learner::Tree { .. } => {
-                crate::learn::auto::numbers_held(pair, width, threads.min(arms * (arms - 1) / 2))
+                let are_at_once = self.request.evaluate && trial.patients() <= self.learner.most_at_once();
+                let fits = if are_at_once { 1 + CROSS_FITTING_FOLDS } else { 1 };
+                crate::learn::auto::numbers_held(pair, width, threads.min(fits * arms * (arms - 1) / 2))
             }
             Learner::Tuned(tuner) => tuner.grid.numbers_held(pair, width, threads),
         };

@@ -1,9 +1,10 @@
 //! What each process counts for Prometheus.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use axum::http::Method;
-use metrics::{Counter, counter, histogram};
+use metrics::{Counter, Histogram, counter, histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 use uuid::Uuid;
 
@@ -17,12 +18,36 @@ pub fn install() -> anyhow::Result<PrometheusHandle> {
     Ok(PrometheusBuilder::new().set_buckets(&LATENCY_BUCKETS)?.install_recorder()?)
 }
 
+/// A route's meters for one method and status.
+struct Meters {
+    labels: (&'static str, u16),
+    route: String,
+    requests: Counter,
+    durations: Histogram,
+}
+
+thread_local! {
+    /// Finding a meter in the registry costs more than the rest of counting.
+    static KNOWN: RefCell<Vec<Meters>> = const { RefCell::new(Vec::new()) };
+}
+
 pub fn count_request(method: &Method, route: &str, status: u16, seconds: f64) {
     // Anyone can invent methods, and each label takes memory.
     let method =
         ["GET", "POST", "PUT", "DELETE"].into_iter().find(|known| method == *known).unwrap_or("other");
-    counter!("owlrx_requests_total", "method" => method, "route" => route.to_owned(), "status" => status.to_string()).increment(1);
-    histogram!("owlrx_request_duration_seconds", "route" => route.to_owned()).record(seconds);
+    KNOWN.with_borrow_mut(|known| {
+        let place = known.iter().position(|own| own.labels == (method, status) && own.route == route).unwrap_or(known.len());
+        if place == known.len() {
+            known.push(Meters {
+                labels: (method, status),
+                route: route.into(),
+                requests: counter!("owlrx_requests_total", "method" => method, "route" => route.to_owned(), "status" => status.to_string()),
+                durations: histogram!("owlrx_request_duration_seconds", "route" => route.to_owned()),
+            });
+        }
+        known[place].requests.increment(1);
+        known[place].durations.record(seconds);
+    });
 }
 
 /// One model's counters, looked up once.

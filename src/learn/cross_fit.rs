@@ -9,14 +9,15 @@ use crate::numeric::linalg::{Matrix, Rows};
 use crate::trial::{Fold, Trial};
 
 /// In larger trials the folds run one after another: each fills the cores, and takes much memory.
-const FOLDS_AT_ONCE_UP_TO: usize = 2000;
+pub const FOLDS_AT_ONCE_UP_TO: usize = 25_000;
 
 pub fn each_fold<T: Send>(
     folds: &[Fold],
+    most_at_once: usize,
     run: impl Fn(&Fold) -> Result<T, Cancelled> + Sync,
 ) -> Result<Vec<T>, Cancelled> {
-    if folds.iter().map(|fold| fold.held_out.len()).sum::<usize>() <= FOLDS_AT_ONCE_UP_TO {
-        folds.par_iter().map(&run).collect()
+    if folds.iter().map(|fold| fold.held_out.len()).sum::<usize>() <= most_at_once {
+        folds.par_iter().with_max_len(1).map(&run).collect()
     } else {
         folds.iter().map(run).collect()
     }
@@ -29,9 +30,20 @@ pub fn across_folds(
     width: usize,
     predict: impl Fn(&Trial, &Matrix) -> Result<Matrix, Cancelled> + Sync,
 ) -> Result<Matrix, Cancelled> {
+    across_folds_within(FOLDS_AT_ONCE_UP_TO, trial, seed, width, predict)
+}
+
+/// The same, with the folds side by side only for at most this many patients.
+pub fn across_folds_within(
+    most_at_once: usize,
+    trial: &Trial,
+    seed: u64,
+    width: usize,
+    predict: impl Fn(&Trial, &Matrix) -> Result<Matrix, Cancelled> + Sync,
+) -> Result<Matrix, Cancelled> {
     let folds = trial.cross_fitting_folds(seed);
     let run = |fold: &Fold| predict(&trial.subset(&fold.training), &trial.values.pick_rows(&fold.held_out));
-    let parts = each_fold(&folds, run)?;
+    let parts = each_fold(&folds, most_at_once, run)?;
     let mut all = Matrix::zeros((trial.patients(), width));
     for (fold, part) in folds.iter().zip(parts) {
         fold.held_out

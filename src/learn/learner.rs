@@ -4,6 +4,7 @@ use super::auto;
 use super::auto::outlook::{self, Purpose};
 use super::auto::sketch::Sketch;
 use super::control::Control;
+use super::cross_fit::FOLDS_AT_ONCE_UP_TO;
 use super::fitted::Fitted;
 use super::gaps::allow_for_gaps;
 use super::paper::tuning::Tuner;
@@ -27,6 +28,11 @@ impl Learner {
             Self::Tuned(tuner) => tuner.steps(arms),
             Self::Tree { .. } => tree::STEPS,
         }
+    }
+
+    /// The most patients for whom its fits run side by side. An exact kernel's memory grows with their square.
+    pub fn most_at_once(&self) -> usize {
+        if matches!(self, Self::Tuned(_)) { 2000 } else { FOLDS_AT_ONCE_UP_TO }
     }
 
     pub fn fit(&self, trial: &Trial, seed: u64, control: &Control) -> Result<Fitted, Cancelled> {

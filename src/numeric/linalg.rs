@@ -100,6 +100,14 @@ fn sum_blocks(rows: usize, size: usize, part: impl Fn(usize, usize) -> Vec<f64> 
     total
 }
 
+pub fn transposed(x: &Matrix) -> Matrix {
+    build_rows(x.ncols(), x.nrows(), |column, out| {
+        out.iter_mut()
+            .zip(x.flat()[column..].iter().step_by(x.ncols()))
+            .for_each(|(out, value)| *out = *value)
+    })
+}
+
 /// The matrices side by side.
 pub fn beside(rows: usize, parts: &[Matrix]) -> Matrix {
     build_rows(rows, parts.iter().map(Matrix::ncols).sum(), |row, mut out| {

@@ -5,6 +5,7 @@ pub mod groups;
 pub mod kernels;
 pub mod linalg;
 pub mod loss;
+pub mod products;
 pub mod simd;
 pub mod solvers;
 pub mod stats;

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use rand::RngExt;
 
 use super::effort::{Cancelled, Effort};
-use super::kernels::gram::Gram;
+use super::kernels::gram::{Distances, Gram};
 use super::kernels::kernel::{Kernel, Radial};
 use super::linalg::{Matrix, Rows};
 use super::loss::{Concave, Loss};
@@ -34,7 +34,7 @@ impl Sample {
         let x = Matrix::from_shape_fn((n, 3), |_| random.random_range(-1.0..1.0));
         let labels = (0..n).map(|i| (x[[i, 0]] + random.random_range(-1.0..1.0_f64)).signum()).collect();
         let weights = (0..n).map(|_| random.random_range(0.1..3.0)).collect();
-        Self { gram: Gram::squared_distances(&x).kernel(&Radial::Matern32, 0.8), x, labels, weights }
+        Self { gram: Distances::new(&x).kernel(&Radial::Matern32, 0.8), x, labels, weights }
     }
 
     fn problem(&self, lambda: f64) -> Problem<'_> {

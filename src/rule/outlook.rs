@@ -1,15 +1,17 @@
 //! A patient's expected outcome on each arm, with draws of how it might be otherwise.
 
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 
 use super::plausible::{CASES, Plausible};
 use super::scorer::Scorer;
 use crate::numeric::linalg::{Matrix, Rows, build_rows};
-use crate::numeric::simd::add_scaled;
+use crate::numeric::simd::{Lanes, add_scaled, vectorized};
 use crate::numeric::stats::logistic;
 use crate::trial::encoding::Encoding;
 
-/// How many draws are stored.
+/// How many draws are stored. It is a multiple of any register's lanes.
 pub const DRAWS: usize = 40;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -43,6 +45,8 @@ pub struct Surface {
     pub mean: Scorer,
     /// For each coefficient of `mean`, how far each draw is from it. Empty if none is.
     pub deviations: Vec<Vec<f64>>,
+    #[serde(skip)]
+    table: OnceLock<Vec<Row>>,
 }
 
 impl Link {
@@ -63,6 +67,50 @@ impl Link {
 
 /// One arm's expected outcome, followed by its value in each draw.
 pub type Prospect = [f64; 1 + DRAWS];
+
+/// One coefficient's deviations and its mean, laid out for whole registers.
+#[derive(Debug, Clone)]
+#[repr(align(64))]
+struct Row {
+    deviations: [f64; DRAWS],
+    mean: f64,
+}
+
+impl Surface {
+    pub fn new(loadings: Vec<f64>, mean: Scorer, deviations: Vec<Vec<f64>>) -> Self {
+        Self { loadings, mean, deviations, table: OnceLock::new() }
+    }
+
+    fn tabulate(&self) -> Vec<Row> {
+        let deviations = |place: usize| {
+            self.deviations.get(place).and_then(|own| own.first_chunk().copied()).unwrap_or([0.0; DRAWS])
+        };
+        self.mean
+            .coefficients()
+            .into_iter()
+            .enumerate()
+            .map(|(place, mean)| Row { deviations: deviations(place), mean })
+            .collect()
+    }
+}
+
+vectorized! {
+    fn prospect<S>(simd, basis: &'a [f64], table: &'a [Row]) -> Prospect {
+        let (mut mean, mut sums) = (0.0, [0.0; DRAWS]);
+        for (value, row) in basis.iter().zip(table) {
+            mean += value * row.mean;
+            let value = Lanes::all(simd, *value);
+            for (sum, own) in S::as_mut_simd_f64s(&mut sums).0.iter_mut().zip(S::as_simd_f64s(&row.deviations).0) {
+                *sum = Lanes(simd, *own).mul_add(value, Lanes(simd, *sum)).1;
+            }
+        }
+        let mut prospect = [mean; 1 + DRAWS];
+        for draw in 0..DRAWS {
+            prospect[1 + draw] += sums[draw];
+        }
+        prospect
+    }
+}
 
 impl Outlook {
     fn arms(&self) -> usize {
@@ -98,15 +146,12 @@ impl Outlook {
         let (mut sums, mut basis) = (vec![[0.0; 1 + DRAWS]; self.arms()], Vec::new());
         let wanted = if with_draws { 1 + DRAWS } else { 1 };
         for surface in &self.surfaces {
-            let mut own = [surface.mean.score(x, scratch); 1 + DRAWS];
+            let mut own = [0.0; 1 + DRAWS];
             if with_draws {
                 surface.mean.basis_into(x, scratch, &mut basis);
-                for (value, deviations) in basis.iter().zip(&surface.deviations) {
-                    own[1..]
-                        .iter_mut()
-                        .zip(deviations)
-                        .for_each(|(draw, deviation)| *draw += value * deviation);
-                }
+                own = prospect(&basis, surface.table.get_or_init(|| surface.tabulate()));
+            } else {
+                own[0] = surface.mean.score(x, scratch);
             }
             sums.iter_mut().zip(&surface.loadings).for_each(|(sum, loading)| add_scaled(sum, *loading, &own));
         }

@@ -91,15 +91,22 @@ impl Scorer {
 
     /// Replaces `basis` by the value of the function that each coefficient multiplies.
     pub fn basis_into(&self, x: &[f64], scratch: &mut [f64], basis: &mut Vec<f64>) {
+        let centres: usize = self.expansions.iter().map(|expansion| expansion.coefficients.len()).sum();
         basis.clear();
+        basis.reserve(1 + self.slopes.len() + centres + self.steps.len());
         basis.push(1.0);
         basis.extend(&x[..self.slopes.len()]);
-        for expansion in &self.expansions {
+        // Most expansions have a few centres, so those with one kernel get their values together.
+        for alike in self
+            .expansions
+            .chunk_by(|a, b| matches!((&a.kernel, &b.kernel), (Radial::Gaussian, Radial::Gaussian)))
+        {
             let first = basis.len();
-            basis.resize(first + expansion.coefficients.len(), 0.0);
-            expansion.scale_into(x, scratch);
-            expansion.centres.squared_distances(scratch, &mut basis[first..]);
-            expansion.kernel.apply(1.0, &mut basis[first..]);
+            for expansion in alike {
+                expansion.scale_into(x, scratch);
+                expansion.centres.push_squared_distances(scratch, basis);
+            }
+            alike[0].kernel.apply(1.0, &mut basis[first..]);
         }
         basis.extend(self.steps.iter().map(|step| inside(&step.gates, x)));
     }

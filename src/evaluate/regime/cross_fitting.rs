@@ -62,7 +62,11 @@ impl Split {
             .map(|(patients, arms, pairs)| Matrix::zeros((patients, 3 * pairs + arms)))
             .collect();
         let mut split = Self { rows, ..Self::default() };
-        for (place, members, rows) in each_fold(&folds(course, seed), run)?.into_iter().flatten() {
+        let most_at_once =
+            induction.learners.iter().flatten().map(|learner| learner.most_at_once()).min().unwrap_or(0);
+        for (place, members, rows) in
+            each_fold(&folds(course, seed), most_at_once, run)?.into_iter().flatten()
+        {
             members
                 .into_iter()
                 .enumerate()

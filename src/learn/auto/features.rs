@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use rayon::prelude::*;
 
 use crate::numeric::groups::Groups;
-use crate::numeric::linalg::{Matrix, Rows};
+use crate::numeric::linalg::{Matrix, Rows, transposed};
 use crate::numeric::simd::{add_scaled, dot};
 use crate::numeric::stats::{mean, quantile, random, sample, sorted, standard_deviation};
 use crate::trial::encoding::Encoding;
@@ -17,6 +17,8 @@ const PLACEMENT_ROWS: usize = 500;
 
 pub struct Features {
     pub x: Matrix,
+    /// The same, with a row for each feature.
+    pub by_feature: Matrix,
     pub placement: Matrix,
     pub columns: Vec<Column>,
     pub groups: Option<Groups>,
@@ -43,11 +45,13 @@ impl Features {
     pub fn new(x: Matrix, encoding: &Encoding, clusters: Option<&[u32]>, seed: u64) -> Self {
         let some = |most: usize| sample(x.nrows(), most, &mut random(seed, "features"));
         let sampled = some(2000);
-        let column = |j: usize| Column::new(encoding.features[j].covariate, &x.column(j).to_vec(), &sampled);
+        let by_feature = transposed(&x);
+        let column = |j: usize| Column::new(encoding.features[j].covariate, by_feature.at(j), &sampled);
         Self {
             columns: (0..x.ncols()).into_par_iter().map(column).collect(),
             groups: clusters.map(|clusters| Groups::new(clusters.iter().copied())),
             placement: x.pick_rows(&some(PLACEMENT_ROWS)),
+            by_feature,
             x,
         }
     }

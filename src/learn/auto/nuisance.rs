@@ -4,7 +4,7 @@ use super::candidates;
 use super::features::Features;
 use super::kinds::plain_kinds;
 use super::outliers::Capper;
-use super::search::{Care, SEARCHED_PATIENTS, Search, TOLERANCE};
+use super::search::{Care, NUISANCE_PATIENTS, SEARCHED_PATIENTS, Search, TOLERANCE};
 use super::signal::Signal;
 use crate::learn::control::Control;
 use crate::numeric::effort::Cancelled;
@@ -16,6 +16,7 @@ use crate::trial::encoding::Encoding;
 
 /// The log odds of a term that counts as found.
 const LIKELY: f64 = 0.5;
+const EVEN_CHANCE: f64 = 0.2;
 
 /// The expected outcome of new patients under each arm: a shared part, and each arm's own.
 pub fn outcomes(
@@ -24,7 +25,10 @@ pub fn outcomes(
     seed: u64,
     control: &Control,
 ) -> Result<Matrix, Cancelled> {
-    let trial = training.sample(SEARCHED_PATIENTS, seed);
+    // Where the arms were not given by a coin, the model also takes out confounding, and needs every patient.
+    let is_even = training.propensity.iter().all(|propensity| *propensity >= EVEN_CHANCE)
+        && training.all_propensities.is_none();
+    let trial = training.sample(if is_even { NUISANCE_PATIENTS } else { SEARCHED_PATIENTS }, seed);
     let encoding = Encoding::learn(&trial, true);
     let (x, mut new) = (encoding.encode(&trial.values), encoding.encode(patients));
     // One wild prediction, as for a mistyped covariate, would swamp every mean that it enters.

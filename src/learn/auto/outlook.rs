@@ -28,6 +28,8 @@ const MOST_ROUNDS: usize = 5;
 const SETTLED: f64 = 0.08;
 /// An arm's own variance is pulled towards that of all arms, as if by this many more patients.
 const POOLED_PATIENTS: f64 = 20.0;
+/// A term that no more of the draws have is not stored. It moves no estimate, and would slow every answer.
+const RARE: f64 = 0.02;
 /// The prior variances of the surfaces' means: flat, but that a log odds ratio is seldom beyond four.
 const FLAT: f64 = 1e4;
 const LOG_ODDS_RATIO: f64 = 4.0;
@@ -318,7 +320,7 @@ impl Fit<'_> {
                 let mut scorer =
                     Scorer { intercept: mixture.coefficients(blocks.start, turned)[0], ..Scorer::default() };
                 for (member, block) in
-                    blocks.clone().skip(1).enumerate().filter(|(_, block)| all.presence[*block] > 0.0)
+                    blocks.clone().skip(1).enumerate().filter(|(_, block)| all.presence[*block] > RARE)
                 {
                     let coefficients = mixture.coefficients(block, turned);
                     part.members[member].term.add_to(&mut scorer, &coefficients, self.features.x.ncols());
@@ -338,7 +340,7 @@ impl Fit<'_> {
                     own => own,
                 };
             let deviations = (0..draws.first().map_or(0, Vec::len)).map(of_coefficient).collect();
-            Surface { loadings: part.loadings.clone(), mean: scorer(&all.mean), deviations }
+            Surface::new(part.loadings.clone(), scorer(&all.mean), deviations)
         };
         self.parts.iter().map(surface).collect()
     }

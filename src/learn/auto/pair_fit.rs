@@ -1,20 +1,20 @@
 //! The rule for one pair of arms.
 
 use super::candidates::{self, Candidate};
-use super::features::Features;
+
 use super::kinds::{self, Kind};
 use super::outliers::Capper;
 use super::residuals::{Patients, Residuals};
-use super::search::{Care, SEARCHED_PATIENTS, TOLERANCE};
+use super::search::{Care, NUISANCE_PATIENTS, SEARCHED_PATIENTS, TOLERANCE};
 use super::signal::Signal;
 use super::sketch::Found;
 use crate::learn::control::Control;
 use crate::learn::pair::Pair;
 use crate::learn::reports::{SolverReport, TuningRow};
 use crate::numeric::effort::Cancelled;
-use crate::numeric::linalg::Rows;
+
 use crate::numeric::simd::dot;
-use crate::numeric::stats::{mean, pick, random, sample, standard_deviation};
+use crate::numeric::stats::{mean, standard_deviation};
 use crate::rule::scorer::Scorer;
 use crate::trial::encoding::Encoding;
 
@@ -42,13 +42,12 @@ impl PairFit {
         control: &Control,
     ) -> Result<Self, Cancelled> {
         let effort = control.effort(TOLERANCE);
-        let searched = sample(pair.arm.len(), SEARCHED_PATIENTS, &mut random(seed, "searched patients"));
-        let clusters = pair.clusters.as_ref().map(|all| pick(all, &searched));
-        let features = Features::new(pair.x.pick_rows(&searched), encoding, clusters.as_deref(), seed);
-        let patients = Patients { x: &pair.x, arm: pair.centred_arm(), searched, features, control };
-
+        let patients = Patients::new(pair, encoding, SEARCHED_PATIENTS, seed, control);
+        // Rows outside a search would not be left out together with the rest of their cluster.
+        let fewer = (pair.arm.len() > NUISANCE_PATIENTS && pair.clusters.is_none())
+            .then(|| Patients::new(pair, encoding, NUISANCE_PATIENTS, seed, control));
         let Residuals { plain, capped, sure_terms, main_terms } =
-            patients.residuals(&standardized(&pair.adjusted_reward), capper)?;
+            fewer.as_ref().unwrap_or(&patients).residuals(&standardized(&pair.adjusted_reward), capper)?;
         let has_tails = dot(&capped, &capped) < (1.0 - NOTABLE_TAILS) * dot(&plain, &plain);
         let residuals = if has_tails { patients.restored(&plain, &capped, &sure_terms)? } else { plain };
 

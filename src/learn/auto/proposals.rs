@@ -243,6 +243,23 @@ impl Form {
         }
     }
 
+    pub fn smoothness(&self) -> Option<Smoothness> {
+        match self.shape {
+            Shape::Kernel(smoothness, _) => Some(smoothness),
+            _ => None,
+        }
+    }
+
+    /// Equal, but for the rounding of a step there and back.
+    pub fn is_same_shape(&self, other: &Self) -> bool {
+        match (&self.shape, &other.shape) {
+            (Shape::Kernel(own, widths), Shape::Kernel(theirs, others)) => {
+                own == theirs && widths.iter().zip(others).all(|(a, b)| (a / b - 1.0).abs() < 1e-9)
+            }
+            _ => self == other,
+        }
+    }
+
     /// The same term, a little wider, narrower, rougher, smoother or further along.
     pub fn neighbours(&self, features: &Features) -> Vec<Self> {
         let (smoothness, bandwidths) = match &self.shape {

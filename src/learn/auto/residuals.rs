@@ -6,10 +6,12 @@ use super::proposals::SMALL_TERM;
 use super::search::{Care, Kept, Search, TOLERANCE};
 use super::term::Form;
 use crate::learn::control::Control;
+use crate::learn::pair::Pair;
 use crate::numeric::effort::Cancelled;
-use crate::numeric::linalg::Matrix;
+use crate::numeric::linalg::{Matrix, Rows};
 use crate::numeric::simd::{add_scaled, dot};
-use crate::numeric::stats::{minus, pick, products, sorted};
+use crate::numeric::stats::{minus, pick, products, random, sample, sorted};
+use crate::trial::encoding::Encoding;
 
 /// A rough search's term this sure is a hint for later ones.
 const HINT_LOG_ODDS: f64 = 3.0;
@@ -38,7 +40,20 @@ pub struct Residuals {
     pub main_terms: Vec<Kept>,
 }
 
-impl Patients<'_> {
+impl<'a> Patients<'a> {
+    pub fn new(
+        pair: &'a Pair,
+        encoding: &Encoding,
+        most_searched: usize,
+        seed: u64,
+        control: &'a Control,
+    ) -> Self {
+        let searched = sample(pair.arm.len(), most_searched, &mut random(seed, "searched patients"));
+        let clusters = pair.clusters.as_ref().map(|all| pick(all, &searched));
+        let features = Features::new(pair.x.pick_rows(&searched), encoding, clusters.as_deref(), seed);
+        Self { x: &pair.x, arm: pair.centred_arm(), searched, features, control }
+    }
+
     /// The searched patients' values.
     pub fn pick(&self, all: &[f64]) -> Vec<f64> {
         pick(all, &self.searched)

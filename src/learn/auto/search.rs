@@ -11,17 +11,20 @@ use rayon::prelude::*;
 use super::features::Features;
 use super::proposals::{Proposal, Proposer, Stage};
 use super::screen::Screen;
-use super::term::{Form, Term};
+use super::steps::MOST_GATES;
+use super::term::{Form, Smoothness, Term};
 use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::groups::COPIES;
-use crate::numeric::linalg::{Rows, transposed_times};
-use crate::numeric::simd::{add_scaled, dot};
+use crate::numeric::linalg::{Rows, times};
+use crate::numeric::simd::{add_scaled, dot, vectorized};
 use crate::numeric::solvers::evidence::{Block, Posterior, Regression};
 use crate::numeric::stats::{logistic, minus, products};
 use crate::rule::scorer::Scorer;
 
 /// The kernel is learned and chosen on at most this many patients of a pair of arms; the rule is fitted to all.
 pub const SEARCHED_PATIENTS: usize = 20_000;
+/// A model of the outcome only takes noise out. More patients than these would take out about 1% more of it.
+pub const NUISANCE_PATIENTS: usize = 5000;
 pub const TOLERANCE: f64 = 3e-3;
 const QUICK_STAGES: [Stage; 3] = [Stage::Singles, Stage::Dense, Stage::Pairs];
 const MOST_ROUNDS: usize = 6;
@@ -35,6 +38,8 @@ const BEYOND_DOUBT: f64 = 60.0;
 const CHANCE_DISPERSION: f64 = 0.25;
 /// Steps that fall no further short of the smooth terms than this may yet beat them, with some of both.
 const CLOSE_RIVAL: f64 = 4.0;
+/// Moving the thresholds of steps seldom adds more than this share of their evidence.
+const SHARPENING: f64 = 0.02;
 const RESHAPE_PRICE: f64 = 0.3;
 /// A term may fall this far short of its price and still be kept, as a doubtful one.
 const DOUBT: f64 = 1.0;
@@ -70,6 +75,8 @@ pub struct Search<'a> {
     multiplier: Vec<f64>,
     /// The weights that give the best constant f from a target.
     to_constant: Vec<f64>,
+    /// Those that give the mean of a term's column.
+    to_mean: Vec<f64>,
     /// Of the noise within a cluster.
     correlation: f64,
     care: Care,
@@ -88,6 +95,14 @@ fn surplus((kept, block): &Weighed) -> f64 {
     block.gain - kept.price + DOUBT
 }
 
+vectorized! {
+    fn centre_and_multiply<S>(_simd, column: &'a mut [f64], mean: f64, factors: &'a [f64]) -> () {
+        for (value, factor) in column.iter_mut().zip(factors) {
+            *value = (*value - mean) * factor;
+        }
+    }
+}
+
 impl<'a> Search<'a> {
     pub fn new(features: &'a Features, multiplier: Vec<f64>, care: Care, effort: Effort<'a>) -> Self {
         Self {
@@ -95,6 +110,7 @@ impl<'a> Search<'a> {
             regression: Regression::new(multiplier.len()),
             multiplier,
             to_constant: Vec::new(),
+            to_mean: Vec::new(),
             correlation: 0.0,
             care,
             effort,
@@ -129,6 +145,7 @@ impl<'a> Search<'a> {
         let weights = self.decorrelated(self.multiplier.clone(), 2.0);
         let total = dot(&weights, &self.multiplier);
         self.to_constant = weights.into_iter().map(|weight| weight / total).collect();
+        self.to_mean = products(&self.multiplier, &self.to_constant);
     }
 
     /// Turns to a new target, starting from the terms of the one before.
@@ -154,19 +171,23 @@ impl<'a> Search<'a> {
         let mut has_grown = false;
         for &stage in stages {
             for _ in 0..if stage == Stage::Dense { 1 } else { MOST_ROUNDS } {
-                let residuals = self.decorrelated(self.regression.posterior().residuals(), -1.0);
-                let screen = Screen::new(self.features, products(&residuals, &self.multiplier));
-                let proposer = Proposer::new(
-                    self.features,
-                    self.kept.iter().map(|kept| &kept.term.form).collect(),
-                    &self.hints,
-                );
-                if !self.add(proposer.propose(stage, &screen))? {
+                if !self.grow_once(stage)? {
                     break;
                 }
-                self.review(false)?;
                 has_grown = true;
             }
+        }
+        Ok(has_grown)
+    }
+
+    fn grow_once(&mut self, stage: Stage) -> Result<bool, Cancelled> {
+        let residuals = self.decorrelated(self.regression.posterior().residuals(), -1.0);
+        let screen = Screen::new(self.features, products(&residuals, &self.multiplier));
+        let proposer =
+            Proposer::new(self.features, self.kept.iter().map(|kept| &kept.term.form).collect(), &self.hints);
+        let has_grown = self.add(proposer.propose(stage, &screen))?;
+        if has_grown {
+            self.review(false)?;
         }
         Ok(has_grown)
     }
@@ -188,11 +209,23 @@ impl<'a> Search<'a> {
         let mut rival = Self::new(self.features, self.multiplier.clone(), self.care, self.effort);
         rival.hints = self.hints.clone();
         rival.aim(self.target.clone())?;
-        if !rival.grow(&[Stage::Steps])? {
+        let to_match = self.evidence() - CLOSE_RIVAL;
+        for round in 1..=MOST_ROUNDS {
+            let before = rival.evidence();
+            if !rival.grow_once(Stage::Steps)? {
+                break;
+            }
+            // Once a box can have all its gates, each round gains far less than the one before.
+            let (reached, gain) = (rival.evidence(), rival.evidence() - before);
+            if round >= MOST_GATES && reached + gain + SHARPENING * reached < to_match {
+                return Ok(None);
+            }
+        }
+        if rival.kept.is_empty() {
             return Ok(None);
         }
         rival.review(true)?;
-        Ok((rival.evidence() > self.evidence() - CLOSE_RIVAL).then_some(rival))
+        Ok((rival.evidence() > to_match).then_some(rival))
     }
 
     /// Adds steps to these terms, and smooth terms to the rival's steps, and keeps the better mixture.
@@ -215,13 +248,14 @@ impl<'a> Search<'a> {
 
     fn weigh(&self, posterior: &Posterior<'_>, form: Form, price: f64) -> Weighed {
         let term = Term::new(form, self.features);
-        let mut columns = term.columns(&self.features.x);
-        let means = transposed_times(&columns, &products(&self.multiplier, &self.to_constant));
-        for (row, factor) in columns.flat_mut().chunks_exact_mut(means.len()).zip(&self.multiplier) {
-            row.iter_mut().zip(&means).for_each(|(value, mean)| *value = (*value - mean) * factor);
-        }
-        if let Some(groups) = &self.features.groups {
-            groups.decorrelate(columns.flat_mut(), means.len(), self.correlation, 1.0);
+        let mut columns = term.columns_as_rows(self.features.by_feature.t());
+        let means = times(&columns, &self.to_mean);
+        for (place, mean) in means.iter().enumerate() {
+            let column = columns.at_mut(place);
+            centre_and_multiply(column, *mean, &self.multiplier);
+            if let Some(groups) = &self.features.groups {
+                groups.decorrelate(column, 1, self.correlation, 1.0);
+            }
         }
         (Kept { term: Arc::new(term), means, price, amplitude: 0.0, log_odds: 0.0 }, posterior.weigh(columns))
     }
@@ -230,19 +264,26 @@ impl<'a> Search<'a> {
     fn reshape(&self, posterior: &Posterior<'_>, mut best: Weighed) -> Weighed {
         let mut tried = vec![best.0.term.form.clone()];
         for _ in 0..if self.care == Care::Thorough { MOST_RESHAPES } else { 1 } {
-            let forms: Vec<Form> = best
-                .0
-                .term
-                .form
-                .neighbours(self.features)
-                .into_iter()
-                .filter(|form| !tried.contains(form))
-                .collect();
+            let mut forms = best.0.term.form.neighbours(self.features);
+            forms.retain(|form| !tried.iter().any(|other| form.is_same_shape(other)));
+            let weigh = |forms: Vec<Form>| -> Vec<Weighed> {
+                forms
+                    .into_par_iter()
+                    .map(|form| self.weigh(posterior, form, best.0.price + RESHAPE_PRICE))
+                    .collect()
+            };
+            // The roughest kernel has by far the most centres, and seldom pays where a rougher one does not.
+            let is_smooth = best.0.term.form.smoothness() == Some(Smoothness::Smooth);
+            let (roughest, forms): (Vec<Form>, Vec<Form>) =
+                forms.into_iter().partition(|form| is_smooth && form.smoothness() == Some(Smoothness::Rough));
             tried.extend(forms.iter().cloned());
-            let weighed: Vec<Weighed> = forms
-                .into_par_iter()
-                .map(|form| self.weigh(posterior, form, best.0.price + RESHAPE_PRICE))
-                .collect();
+            let mut weighed = weigh(forms);
+            if weighed.iter().any(|(kept, block)| {
+                kept.term.form.smoothness() == Some(Smoothness::Medium) && block.gain > best.1.gain
+            }) {
+                tried.extend(roughest.iter().cloned());
+                weighed.extend(weigh(roughest));
+            }
             match weighed.into_iter().max_by(|a, b| surplus(a).total_cmp(&surplus(b))) {
                 Some(next) if surplus(&next) > surplus(&best) => best = next,
                 _ => break,

@@ -5,7 +5,7 @@ use super::term::{Form, Shape};
 use crate::numeric::linalg::Rows;
 use crate::rule::scorer::Gate;
 
-const MOST_GATES: usize = 3;
+pub const MOST_GATES: usize = 3;
 /// On either side of a threshold.
 const FEWEST_PATIENTS: f64 = 8.0;
 /// The boxes inside which thresholds are looked for, newest first.

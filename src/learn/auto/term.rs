@@ -1,13 +1,15 @@
 //! One term of a kernel that is a sum, and its low-rank features.
 
+use ndarray::ArrayView2;
+
 use super::features::Features;
 use crate::numeric::kernels::centres::Centres;
 use crate::numeric::kernels::kernel::Radial;
 use crate::numeric::kernels::landmarks::landmarks;
 use crate::numeric::kernels::nystrom::Nystrom;
-use crate::numeric::linalg::{Matrix, Rows, build_rows};
+use crate::numeric::linalg::{Matrix, Rows, build_rows, transposed};
 use crate::numeric::stats::quantile;
-use crate::rule::scorer::{Expansion, Gate, Scorer, Step, inside};
+use crate::rule::scorer::{Expansion, Gate, Scorer, Step};
 
 /// The bandwidth of the single bump that each covariate has in [`Shape::Bumps`].
 const BUMP_WIDTH: f64 = 1.5;
@@ -136,17 +138,30 @@ impl Term {
 
     /// Columns whose dot products are the term's kernel.
     pub fn columns(&self, x: &Matrix) -> Matrix {
+        transposed(&self.columns_as_rows(x.view()))
+    }
+
+    /// The same, each as a row. It is fastest if the columns of `x` are contiguous.
+    pub fn columns_as_rows(&self, x: ArrayView2<'_, f64>) -> Matrix {
         if let Shape::Step(gates) = &self.form.shape {
-            return Matrix::from_shape_fn((x.nrows(), 1), |(row, _)| inside(gates, x.at(row)));
+            let mut inside = Matrix::ones((1, x.nrows()));
+            gates
+                .iter()
+                .for_each(|gate| pass_gate(gate, &x.column(gate.feature).to_vec(), inside.flat_mut()));
+            return inside;
         }
-        let mut scaled = self.scaled(x);
+        let mut scaled = Matrix::zeros((self.widths.len(), x.nrows()));
+        for (place, (&feature, width)) in self.form.features.iter().zip(&self.widths).enumerate() {
+            scaled.row_mut(place).scaled_add(width.recip(), &x.column(feature));
+        }
         if let Some(nystrom) = &self.nystrom {
-            return nystrom.features(&scaled);
+            return nystrom.features_by_column(&scaled);
         }
         if self.form.shape == Shape::Bumps {
-            scaled
-                .indexed_iter_mut()
-                .for_each(|((_, j), value)| *value = (*value - self.means[j] / self.widths[j]).powi(2));
+            for (place, (mean, width)) in self.means.iter().zip(&self.widths).enumerate() {
+                let centre = mean / width;
+                scaled.at_mut(place).iter_mut().for_each(|value| *value = (*value - centre).powi(2));
+            }
             Radial::Gaussian.apply(1.0, scaled.flat_mut());
         }
         scaled
@@ -182,5 +197,15 @@ impl Term {
                 });
             }
         }
+    }
+}
+
+/// Multiplies each of `inside` by the gate's logistic curve, whose exponential the Gaussian kernel gives quickly.
+fn pass_gate(gate: &Gate, values: &[f64], inside: &mut [f64]) {
+    let rate = gate.width.recip();
+    let mut odds: Vec<f64> = values.iter().map(|value| 2.0 * ((value - gate.centre) * rate).abs()).collect();
+    Radial::Gaussian.apply(1.0, &mut odds);
+    for ((inside, odds), value) in inside.iter_mut().zip(odds).zip(values) {
+        *inside *= (if (value - gate.centre) * rate > 0.0 { 1.0 } else { odds }) / (1.0 + odds);
     }
 }

@@ -11,7 +11,7 @@ use crate::learn::reports::SolverReport;
 use crate::learn::spec::Method;
 use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::kernels::centres::Centres;
-use crate::numeric::kernels::gram::Gram;
+use crate::numeric::kernels::gram::Distances;
 use crate::numeric::kernels::kernel::Radial;
 use crate::numeric::kernels::landmarks::landmarks;
 use crate::numeric::kernels::nystrom::Nystrom;
@@ -24,6 +24,10 @@ use crate::numeric::solvers::regression::centred;
 use crate::numeric::solvers::space::{Function, Space};
 use crate::numeric::stats::{pick, random, sample};
 use crate::rule::scorer::{Expansion, Scorer};
+
+/// Single precision is enough for so loose a tolerance, unless a smaller λ magnifies its rounding.
+const ROUGH_TOLERANCE: f64 = 1e-3;
+const LEAST_ROUGH_LAMBDA: f64 = 1e-7;
 
 /// The candidates that share a bandwidth.
 struct Path {
@@ -164,10 +168,17 @@ impl Sweep {
                 is_exact: false,
             });
         }
-        let distances = Gram::squared_distances(&pair.x);
+        let is_rough =
+            tolerance >= ROUGH_TOLERANCE && grid.lambdas.iter().all(|lambda| *lambda >= LEAST_ROUGH_LAMBDA);
+        let distances = Distances::new(&pair.x);
         let path = |&bandwidth: &f64| {
             solver.effort.check()?;
-            Ok(Path::new(bandwidth, &solver.path(Space::Kernel(&distances.kernel(kernel, bandwidth)))?))
+            let gram = if is_rough {
+                distances.rough_kernel(kernel, bandwidth)
+            } else {
+                distances.kernel(kernel, bandwidth)
+            };
+            Ok(Path::new(bandwidth, &solver.path(Space::Kernel(&gram))?))
         };
         let paths = grid.bandwidths.par_iter().with_max_len(1).map(path).collect::<Result<_, _>>()?;
         Ok(Self {

@@ -1,4 +1,6 @@
-//! A symmetric matrix, of distances or of kernel values, stored as its lower triangle.
+//! Symmetric matrices of distances and of kernel values, stored as their lower triangles.
+
+use pulp::Simd;
 
 use super::centres::Centres;
 use super::kernel::Radial;
@@ -7,18 +9,30 @@ use crate::numeric::simd::{Lanes, vectorized};
 
 /// Rows that share one pass over the vectors in a product.
 const PANEL: usize = 8;
+const VALUES_AT_ONCE: usize = 2048;
+
+/// Squared.
+pub struct Distances {
+    size: usize,
+    lower: Vec<f64>,
+}
 
 pub struct Gram {
     size: usize,
-    lower: Vec<f64>,
+    lower: Lower,
+}
+
+enum Lower {
+    Double(Vec<f64>),
+    Single(Vec<f32>),
 }
 
 fn row_start(row: usize) -> usize {
     row * (row + 1) / 2
 }
 
-impl Gram {
-    pub fn squared_distances(x: &Matrix) -> Self {
+impl Distances {
+    pub fn new(x: &Matrix) -> Self {
         let (size, centres) = (x.nrows(), Centres::new(x));
         let mut lower = vec![0.0; row_start(size)];
         for row in 0..size {
@@ -27,25 +41,40 @@ impl Gram {
         Self { size, lower }
     }
 
-    /// The kernel matrix of these squared distances.
-    pub fn kernel(&self, kernel: &Radial, bandwidth: f64) -> Self {
-        let mut lower = Vec::with_capacity(self.lower.len());
-        for distances in self.lower.chunks(2048) {
-            let start = lower.len();
-            lower.extend_from_slice(distances);
-            kernel.apply(bandwidth, &mut lower[start..]);
+    fn values<T>(&self, kernel: &Radial, bandwidth: f64, stored: impl Fn(f64) -> T) -> Vec<T> {
+        let (mut lower, mut buffer) = (Vec::with_capacity(self.lower.len()), [0.0; VALUES_AT_ONCE]);
+        for distances in self.lower.chunks(VALUES_AT_ONCE) {
+            let values = &mut buffer[..distances.len()];
+            values.copy_from_slice(distances);
+            kernel.apply(bandwidth, values);
+            lower.extend(values.iter().map(|value| stored(*value)));
         }
-        Self { size: self.size, lower }
+        lower
     }
 
+    pub fn kernel(&self, kernel: &Radial, bandwidth: f64) -> Gram {
+        Gram { size: self.size, lower: Lower::Double(self.values(kernel, bandwidth, |value| value)) }
+    }
+
+    /// In single precision, which halves the memory that each product reads.
+    pub fn rough_kernel(&self, kernel: &Radial, bandwidth: f64) -> Gram {
+        let mut lower = self.values(kernel, bandwidth, |value| value as f32);
+        // Rounding moves the eigenvalues by less than this, so they all stay positive.
+        let jitter = f32::EPSILON * (self.size as f32).sqrt().ceil();
+        (0..self.size).for_each(|row| lower[row_start(row) + row] += jitter);
+        Gram { size: self.size, lower: Lower::Single(lower) }
+    }
+}
+
+impl Gram {
     pub fn size(&self) -> usize {
         self.size
     }
 
     pub fn row(&self, row: usize, out: &mut [f64]) {
-        out[..=row].copy_from_slice(&self.lower[row_start(row)..][..=row]);
-        for (column, out) in out.iter_mut().enumerate().skip(row + 1) {
-            *out = self.lower[row_start(column) + row];
+        match &self.lower {
+            Lower::Double(lower) => copy_row(lower, row, out),
+            Lower::Single(lower) => copy_row(lower, row, out),
         }
     }
 
@@ -55,44 +84,69 @@ impl Gram {
     }
 }
 
+fn copy_row<T: Copy + Into<f64>>(lower: &[T], row: usize, out: &mut [f64]) {
+    for (column, out) in out.iter_mut().enumerate() {
+        *out = lower[row_start(row.max(column)) + row.min(column)].into();
+    }
+}
+
 vectorized! {
     fn times<S>(simd, gram: &'a Gram, x: &'a [f64]) -> Vec<f64> {
-        let mut y = vec![0.0; gram.size];
-        for first in (0..gram.size).step_by(PANEL) {
-            // The whole registers that lie left of the diagonal in every row of a full panel.
-            let registers = if first + PANEL <= gram.size { first / S::F64_LANES } else { 0 };
-            let shared = registers * S::F64_LANES;
-            if registers > 0 {
-                let rows: [_; PANEL] = std::array::from_fn(|r| &S::as_simd_f64s(&gram.lower[row_start(first + r)..]).0[..registers]);
-                let mut sums = [Lanes::all(simd, 0.0); PANEL];
-                let mut factors = sums;
-                for r in 0..PANEL {
-                    factors[r] = Lanes::all(simd, x[first + r]);
-                }
-                let (xs, ys) = (&S::as_simd_f64s(x).0[..registers], &mut S::as_mut_simd_f64s(&mut y).0[..registers]);
-                for at in 0..registers {
-                    let mut y = Lanes(simd, ys[at]);
-                    for r in 0..PANEL {
-                        let entries = Lanes(simd, rows[r][at]);
-                        sums[r] = entries.mul_add(Lanes(simd, xs[at]), sums[r]);
-                        y = entries.mul_add(factors[r], y);
-                    }
-                    ys[at] = y.1;
-                }
-                for r in 0..PANEL {
-                    y[first + r] += sums[r].sum();
-                }
+        match &gram.lower {
+            Lower::Double(lower) => times_with(simd, lower, gram.size, x),
+            Lower::Single(lower) => times_with(simd, lower, gram.size, x),
+        }
+    }
+}
+
+#[inline(always)]
+fn widened<S: Simd, T: Copy + Into<f64>>(simd: S, entries: &[T]) -> Lanes<S> {
+    let mut lanes = Lanes::all(simd, 0.0);
+    let wide: &mut [f64] = pulp::bytemuck::cast_slice_mut(std::slice::from_mut(&mut lanes.1));
+    for lane in 0..S::F64_LANES {
+        wide[lane] = entries[lane].into();
+    }
+    lanes
+}
+
+#[inline(always)]
+fn times_with<S: Simd, T: Copy + Into<f64>>(simd: S, lower: &[T], size: usize, x: &[f64]) -> Vec<f64> {
+    let mut y = vec![0.0; size];
+    for first in (0..size).step_by(PANEL) {
+        // The whole registers that lie left of the diagonal in every row of a full panel.
+        let registers = if first + PANEL <= size { first / S::F64_LANES } else { 0 };
+        let shared = registers * S::F64_LANES;
+        if registers > 0 {
+            let rows: [&[T]; PANEL] = std::array::from_fn(|r| &lower[row_start(first + r)..][..shared]);
+            let mut sums = [Lanes::all(simd, 0.0); PANEL];
+            let mut factors = sums;
+            for r in 0..PANEL {
+                factors[r] = Lanes::all(simd, x[first + r]);
             }
-            for row in first..gram.size.min(first + PANEL) {
-                let entries = &gram.lower[row_start(row)..][..=row];
-                let mut sum = entries[row] * x[row];
-                for column in shared..row {
-                    sum += entries[column] * x[column];
-                    y[column] += entries[column] * x[row];
+            let (xs, ys) =
+                (&S::as_simd_f64s(x).0[..registers], &mut S::as_mut_simd_f64s(&mut y).0[..registers]);
+            for at in 0..registers {
+                let mut y = Lanes(simd, ys[at]);
+                for r in 0..PANEL {
+                    let entries = widened(simd, &rows[r][at * S::F64_LANES..(at + 1) * S::F64_LANES]);
+                    sums[r] = entries.mul_add(Lanes(simd, xs[at]), sums[r]);
+                    y = entries.mul_add(factors[r], y);
                 }
-                y[row] += sum;
+                ys[at] = y.1;
+            }
+            for r in 0..PANEL {
+                y[first + r] += sums[r].sum();
             }
         }
-        y
+        for row in first..size.min(first + PANEL) {
+            let entries = &lower[row_start(row)..][..=row];
+            let mut sum = entries[row].into() * x[row];
+            for column in shared..row {
+                sum += entries[column].into() * x[column];
+                y[column] += entries[column].into() * x[row];
+            }
+            y[row] += sum;
+        }
     }
+    y
 }

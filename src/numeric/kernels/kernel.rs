@@ -91,7 +91,7 @@ impl Radial {
 
     /// A tabulated kernel takes the table's result in place of the squared distance.
     #[inline(always)]
-    fn at<S: Simd>(&self, squared: Lanes<S>) -> Lanes<S> {
+    pub(super) fn at<S: Simd>(&self, squared: Lanes<S>) -> Lanes<S> {
         // The cap keeps an overflowing distance from becoming ∞·0.
         const FAR: f64 = 1e200;
         let squared = squared.if_below(FAR, squared, Lanes::all(squared.0, FAR));

@@ -5,10 +5,12 @@ use faer::{MatMut, MatRef};
 use super::centres::Centres;
 use super::kernel::Radial;
 use crate::numeric::linalg::{Cholesky, Matrix, Rows, build_blocks, multiply_into, transposed_times};
+use crate::numeric::simd::vectorized;
 
 pub struct Nystrom {
     pub kernel: Radial,
     pub centres: Centres,
+    points: Matrix,
     bandwidth: f64,
     /// `L⁻¹`, where `LLᵀ` is the kernel matrix of the centres.
     whitener: Matrix,
@@ -21,7 +23,7 @@ impl Nystrom {
         kernel.apply(bandwidth, gram.flat_mut());
         // Close or repeated centres make the matrix singular without the jitter.
         let whitener = Cholesky::regularized(&gram, |_| 1e-8).inverse_factor();
-        Self { kernel, centres, bandwidth, whitener }
+        Self { kernel, centres, points: points.clone(), bandwidth, whitener }
     }
 
     pub fn features(&self, x: &Matrix) -> Matrix {
@@ -42,8 +44,44 @@ impl Nystrom {
         })
     }
 
+    /// The same with a column for each patient, in `x` and in the result. That is faster for few centres.
+    pub fn features_by_column(&self, x: &Matrix) -> Matrix {
+        const PATIENTS_AT_ONCE: usize = 256;
+        let (rank, patients) = (self.centres.count(), x.ncols());
+        let (mut features, mut values) =
+            (Matrix::zeros((rank, patients)), vec![0.0; rank * PATIENTS_AT_ONCE]);
+        for first in (0..patients).step_by(PATIENTS_AT_ONCE) {
+            let count = PATIENTS_AT_ONCE.min(patients - first);
+            let values = &mut values[..rank * count];
+            squared_distances(&self.points, x, first, values);
+            self.kernel.apply(self.bandwidth, values);
+            let out = features.faer_mut().subcols_mut(first, count).transpose_mut();
+            multiply_into(
+                out,
+                MatRef::from_column_major_slice(values, count, rank),
+                self.whitener.faer().transpose(),
+            );
+        }
+        features
+    }
+
     /// The coefficient of each centre in the function with these coefficients on the features.
     pub fn centre_coefficients(&self, coefficients: &[f64]) -> Vec<f64> {
         transposed_times(&self.whitener, coefficients)
+    }
+}
+
+vectorized! {
+    // A row for each point, and a column for each patient from `first` on.
+    fn squared_distances<S>(_simd, points: &'a Matrix, x: &'a Matrix, first: usize, out: &'a mut [f64]) -> () {
+        let count = out.len() / points.nrows();
+        out.fill(0.0);
+        for (point, out) in out.chunks_exact_mut(count).enumerate() {
+            for (coordinate, centre) in points.at(point).iter().enumerate() {
+                for (sum, value) in out.iter_mut().zip(&x.at(coordinate)[first..]) {
+                    *sum += (value - centre) * (value - centre);
+                }
+            }
+        }
     }
 }

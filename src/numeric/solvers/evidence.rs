@@ -3,12 +3,14 @@
 //! Williams, Gaussian Processes for Machine Learning, chapters 5 and 8).
 //!
 //! The noise variance is profiled out, so an amplitude is a prior variance relative to it. The target
-//! and the columns must already be free of the intercept.
+//! and the columns must already be free of the intercept. Blocks are narrow, so each column is stored as a row,
+//! along which the arithmetic vectorizes.
 
 use ndarray::s;
 
 use crate::numeric::groups::Groups;
-use crate::numeric::linalg::{Cholesky, Matrix, Rows, beside, gram, multiply, times, transposed_times};
+use crate::numeric::linalg::{Cholesky, Matrix, Rows, build_rows, gram, times, transposed_times};
+use crate::numeric::products::{own_products, products};
 use crate::numeric::simd::{add_scaled, dot};
 
 /// The ratio between the amplitudes that are tried.
@@ -46,6 +48,10 @@ pub struct Posterior<'a> {
     unexplained: f64,
 }
 
+fn each_column(block: &Matrix) -> impl Iterator<Item = &[f64]> {
+    (0..block.nrows()).map(|column| block.at(column))
+}
+
 impl Block {
     pub fn into_columns(self) -> Matrix {
         self.columns
@@ -69,7 +75,7 @@ impl Regression {
     }
 
     pub fn retarget(&mut self, target: Vec<f64>) {
-        self.projections = self.blocks.iter().flat_map(|block| transposed_times(block, &target)).collect();
+        self.projections = self.blocks.iter().flat_map(|block| times(block, &target)).collect();
         self.target = target;
     }
 
@@ -82,14 +88,14 @@ impl Regression {
         gram.slice_mut(s![old.., ..old]).assign(&block.cross.t());
         gram.slice_mut(s![old.., old..]).assign(&block.own);
         self.gram = gram;
-        self.projections.extend(transposed_times(&block.columns, &self.target));
+        self.projections.extend(times(&block.columns, &self.target));
         self.blocks.push(block.columns);
         self.amplitudes.push(block.amplitude);
     }
 
     pub fn remove_first(&mut self) -> Block {
         let columns = self.blocks.remove(0);
-        let width = columns.ncols();
+        let width = columns.nrows();
         let part = |rows: std::ops::Range<usize>, columns: std::ops::Range<usize>| {
             self.gram.slice(s![rows, columns]).as_standard_layout().into_owned()
         };
@@ -103,9 +109,20 @@ impl Regression {
         Block { columns, own, cross, amplitude: self.amplitudes.remove(0), gain: 0.0 }
     }
 
+    fn columns(&self) -> Vec<&[f64]> {
+        self.blocks.iter().flat_map(each_column).collect()
+    }
+
+    fn by_row(&self) -> Matrix {
+        let columns = self.columns();
+        build_rows(self.target.len(), columns.len(), |row, out| {
+            out.iter_mut().zip(&columns).for_each(|(out, column)| *out = column[row])
+        })
+    }
+
     fn precisions(&self) -> Vec<f64> {
         let blocks = self.blocks.iter().zip(&self.amplitudes);
-        blocks.flat_map(|(block, amplitude)| vec![amplitude.recip(); block.ncols()]).collect()
+        blocks.flat_map(|(block, amplitude)| vec![amplitude.recip(); block.nrows()]).collect()
     }
 
     pub fn posterior(&self) -> Posterior<'_> {
@@ -120,27 +137,20 @@ impl Regression {
 impl Posterior<'_> {
     /// Weighs new columns at their best amplitude.
     pub fn weigh(&self, columns: Matrix) -> Block {
-        let mut cross = Matrix::zeros((self.regression.width(), columns.ncols()));
-        let mut first = 0;
-        for block in &self.regression.blocks {
-            cross
-                .slice_mut(s![first..first + block.ncols(), ..])
-                .assign(&multiply(block.faer().transpose(), columns.faer()));
-            first += block.ncols();
-        }
-        let own = gram(&columns);
-        let amplitude = 0.05 * columns.nrows() as f64 / own.diag().sum().max(1e-100);
+        let new: Vec<&[f64]> = each_column(&columns).collect();
+        let (cross, own) = (products(&self.regression.columns(), &new), own_products(&new));
+        let amplitude = 0.05 * columns.ncols() as f64 / own.diag().sum().max(1e-100);
         self.reweigh(Block { columns, own, cross, amplitude, gain: 0.0 })
     }
 
     /// Climbs from the block's amplitude to the best one.
     pub fn reweigh(&self, mut block: Block) -> Block {
-        let rows = block.columns.nrows() as f64;
+        let rows = block.columns.ncols() as f64;
         let mut shared = block.cross.clone();
         self.factor.whiten(shared.faer_mut());
         // The block's Gram matrix and projections, net of what the other blocks explain.
         let own = &block.own - &gram(&shared);
-        let mut projections = transposed_times(&block.columns, &self.regression.target);
+        let mut projections = times(&block.columns, &self.regression.target);
         add_scaled(&mut projections, -1.0, &transposed_times(&shared, &self.whitened));
         let variance = block.own.diag().sum() / rows;
         let gain = |amplitude: f64| {
@@ -173,7 +183,7 @@ impl Posterior<'_> {
     pub fn dispersion(&self, block: &Block) -> f64 {
         let residuals = self.residuals();
         let factor = Cholesky::regularized(&block.own, |_| block.amplitude.recip());
-        let fitted = times(&block.columns, &factor.solve(&transposed_times(&block.columns, &residuals)));
+        let fitted = transposed_times(&block.columns, &factor.solve(&times(&block.columns, &residuals)));
         let local: f64 =
             fitted.iter().zip(&residuals).map(|(fitted, residual)| (fitted * residual).powi(2)).sum();
         local * residuals.len() as f64
@@ -187,7 +197,7 @@ impl Posterior<'_> {
         let priors: f64 = blocks
             .iter()
             .zip(amplitudes)
-            .map(|(block, amplitude)| block.ncols() as f64 * amplitude.ln())
+            .map(|(block, amplitude)| block.nrows() as f64 * amplitude.ln())
             .sum();
         -0.5 * ((self.regression.distinct_rows - 1.0) * left.ln() + self.factor.log_determinant() + priors)
     }
@@ -198,11 +208,9 @@ impl Posterior<'_> {
     }
 
     pub fn residuals(&self) -> Vec<f64> {
-        let (mut residuals, coefficients) = (self.regression.target.clone(), self.coefficients());
-        let mut first = 0;
-        for block in &self.regression.blocks {
-            add_scaled(&mut residuals, -1.0, &times(block, &coefficients[first..]));
-            first += block.ncols();
+        let mut residuals = self.regression.target.clone();
+        for (column, coefficient) in self.regression.columns().into_iter().zip(self.coefficients()) {
+            add_scaled(&mut residuals, -coefficient, column);
         }
         residuals
     }
@@ -217,7 +225,7 @@ impl Posterior<'_> {
             .iter_mut()
             .zip(regression.precisions())
             .for_each(|(entry, precision)| *entry += precision);
-        let x = beside(residuals.len(), &regression.blocks);
+        let x = regression.by_row();
         let moves = groups.left_out_moves(&x, &hessian, &vec![1.0; residuals.len()], &residuals);
         add_scaled(&mut residuals, 1.0, &moves);
         residuals
@@ -225,6 +233,6 @@ impl Posterior<'_> {
 
     /// How much each row's own target moves its fitted value.
     pub fn leverages(&self) -> Vec<f64> {
-        self.factor.quadratic_forms(&beside(self.regression.target.len(), &self.regression.blocks))
+        self.factor.quadratic_forms(&self.regression.by_row())
     }
 }

@@ -21,25 +21,28 @@ const MOST_NAMED: usize = 3;
 fn probes(trial: &Trial, covariate: usize) -> Vec<(Vec<f64>, bool)> {
     let values = trial.values.column(covariate).to_vec();
     let present = sorted(values.iter().copied().filter(|value| !value.is_nan()).collect());
-    let rank = |value: f64| {
-        let ends = present.partition_point(|other| *other < value)
-            + present.partition_point(|other| *other <= value);
-        ends as f64 / (2 * present.len()) as f64 - 0.5
+    let rank = |value: &f64| {
+        let below = present.partition_point(|other| other < value);
+        let is_tied = present.get(below + 1) == Some(value);
+        let up_to = if is_tied { present.partition_point(|other| other <= value) } else { below + 1 };
+        (below + up_to) as f64 / (2 * present.len()) as f64 - 0.5
     };
-    let probe = |of: &dyn Fn(f64) -> f64| {
-        let centre = mean(&present.iter().map(|value| of(*value)).collect::<Vec<_>>());
-        values
-            .iter()
-            .map(|&value| if value.is_nan() { 0.0 } else { of(value) - centre })
-            .collect::<Vec<f64>>()
+    let ranks: Vec<f64> =
+        values.iter().map(|value| if value.is_nan() { *value } else { rank(value) }).collect();
+    let probe = |of: &dyn Fn(usize) -> f64| {
+        let known = || (0..values.len()).filter(|&i| !values[i].is_nan());
+        let centre = mean(&known().map(of).collect::<Vec<_>>());
+        let mut probe = vec![0.0; values.len()];
+        known().for_each(|i| probe[i] = of(i) - centre);
+        probe
     };
     let own = &trial.covariates[covariate];
     let mut probes = match own.levels.as_ref().map(Vec::len) {
         Some(levels) if levels > 2 => {
-            (0..levels).map(|level| (probe(&|value| f64::from(value == level as f64)), level > 0)).collect()
+            (0..levels).map(|level| (probe(&|i| f64::from(values[i] == level as f64)), level > 0)).collect()
         }
-        None if !own.binary => vec![(probe(&rank), true), (probe(&|value| rank(value).powi(2)), false)],
-        _ => vec![(probe(&rank), true)],
+        None if !own.binary => vec![(probe(&|i| ranks[i]), true), (probe(&|i| ranks[i].powi(2)), false)],
+        _ => vec![(probe(&|i| ranks[i]), true)],
     };
     let missing = 1.0 - present.len() as f64 / values.len() as f64;
     probes.push((values.iter().map(|value| f64::from(value.is_nan()) - missing).collect(), false));
