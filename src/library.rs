@@ -2,10 +2,10 @@
 
 use serde_json::Value;
 
-use crate::fit::work::Work;
+use crate::fit::file::FilePlan;
 use crate::invalid::Invalid;
 use crate::learn::control::Control;
-use crate::model::request::FitRequest;
+use crate::table::options::ReadOptions;
 
 /// Input that cannot be used. Its text gives the cause and the way out.
 #[derive(Debug, thiserror::Error)]
@@ -46,19 +46,9 @@ pub struct Model(crate::model::Model);
 impl Model {
     /// Fits a file in any format that an upload takes. `request` is that of `POST /v1/fits`, without
     /// dataset ids.
-    pub fn fit(file: &[u8], mut request: Value) -> Result<Self, Error> {
-        request
-            .as_object_mut()
-            .ok_or_else(|| invalid("The request must be an object."))?
-            .insert("dataset_id".into(), uuid::Uuid::nil().to_string().into());
-        let request: FitRequest = serde_path_to_error::deserialize(request).map_err(invalid)?;
-        if request.tuning_dataset_id().is_some() {
-            return Err(invalid("The library has no stored datasets. Tune by folds."));
-        }
-        let plan = Work::new(request, &crate::table::read(file).map_err(Error)?, None).map_err(Error)?;
-        let sha256 = hex::encode(<sha2::Sha256 as sha2::Digest>::digest(file));
-        let model = plan.fit(&sha256, &Control::default()).map_err(invalid)?;
-        model.check().map(|()| Self(model)).map_err(Error)
+    pub fn fit(file: &[u8], request: Value) -> Result<Self, Error> {
+        let (plan, _) = FilePlan::new(file, &ReadOptions::default(), request).map_err(Error)?;
+        plan.fit(&Control::default()).map(Self).map_err(Error)
     }
 
     /// Reads a document from [`Self::export`] or from `GET /v1/models/{id}/export`.

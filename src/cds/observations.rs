@@ -70,7 +70,9 @@ fn parts<'a>(observation: &'a Observation, codes: &'a [Token]) -> impl Iterator<
 pub fn latest(chart: &Chart, codes: &[Token], mapping: &Mapping, now: DateTime<Utc>) -> Result<Reading, Gap> {
     let is_own = chart.ownership();
     let counts = |own: &&Observation| {
-        ["final", "amended", "corrected"].contains(&own.status.as_str()) && is_own(&own.subject)
+        ["final", "amended", "corrected"].contains(&own.status.as_str())
+            && own.focus.is_empty()
+            && (own.subject.reference.is_none() || is_own(&own.subject))
     };
     let (mut matches, mut has_unclear) = (Vec::new(), false);
     for observation in chart.observations.iter().filter(counts) {

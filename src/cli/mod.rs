@@ -3,6 +3,7 @@
 mod backup;
 mod database;
 mod demo;
+mod fit;
 mod keys;
 mod output;
 mod serve;
@@ -45,6 +46,8 @@ enum Command {
     Worker(serve::WorkerArguments),
     /// Serve, with a simulated trial fitted.
     Demo(serve::ServeArguments),
+    /// Fit a rule to a file, and write its report and export. It needs no server or database.
+    Fit(fit::FitArguments),
     /// Create, list or revoke API keys.
     Keys(keys::KeysArguments),
     /// Write the whole database to a file, also while it is in use.
@@ -88,6 +91,7 @@ pub fn run() -> ExitCode {
             let bar = progress_bar().with_finish(indicatif::ProgressFinish::AndClear);
             reproduce::run(&options, &bar, |table| bar.suspend(|| say(table)))
         }
+        Some(Command::Fit(arguments)) => fit::run(&arguments),
         Some(Command::Keys(arguments)) => block_on(keys::run(arguments)),
         Some(Command::Backup(arguments)) => block_on(backup::back_up(arguments)),
         Some(Command::Restore(arguments)) => block_on(backup::restore(arguments)),

@@ -1,6 +1,7 @@
 //! A checked request, carried from a table to a model.
 
 mod describe;
+pub mod file;
 pub mod plan;
 mod run;
 pub mod size;

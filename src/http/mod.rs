@@ -4,6 +4,7 @@ mod console;
 mod directory;
 mod error;
 mod extract;
+mod generators;
 mod jwt;
 mod layers;
 mod metrics;

@@ -30,7 +30,7 @@ use crate::store::events::Action;
 )]
 struct Frame;
 
-pub fn document() -> utoipa::openapi::OpenApi {
+fn document() -> serde_json::Value {
     let mut document = Frame::openapi().merge_from(super::routes::all().into_openapi());
     document
         .components
@@ -48,13 +48,15 @@ pub fn document() -> utoipa::openapi::OpenApi {
             }
         }
     }
-    document
+    super::generators::plain(serde_json::json!(document))
 }
 
 /// Adds what every route has in common: a unique id, the role that it needs, and the errors.
 fn complete(operation: &mut Operation, method: &Method, path: &str) {
-    let words = path
-        .split(['/', '.'])
+    // The standard's own routes would otherwise share their ids with those under /v1.
+    let path_in_words = if path.starts_with("/cds-services") { format!("hooks{path}") } else { path.into() };
+    let words = path_in_words
+        .split(['/', '.', '-'])
         .filter(|word| !["", "v1"].contains(word))
         .map(|word| if word.starts_with('{') { "one" } else { word });
     operation.operation_id =
@@ -74,5 +76,7 @@ fn complete(operation: &mut Operation, method: &Method, path: &str) {
 }
 
 pub fn ui() -> SwaggerUi {
-    SwaggerUi::new("/docs").url("/openapi.json", document()).config(Config::default().validator_url("none"))
+    SwaggerUi::new("/docs")
+        .external_url_unchecked("/openapi.json", document())
+        .config(Config::default().validator_url("none"))
 }

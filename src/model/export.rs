@@ -96,7 +96,9 @@ impl Model {
             )
         })?;
         model.check()?;
-        if stated != Some(checksum(&document).into()) {
+        // A generated client drops nulls and spells out defaults, which changes the document but not the model.
+        let matches = |content: &Value| stated == Some(checksum(content).into());
+        if !matches(&document) && !serde_json::to_value(&model).is_ok_and(|own| matches(&own)) {
             return Err(invalid(
                 CHECKSUM,
                 "The model does not match its sha256, so it was changed after its export. Export it again.",

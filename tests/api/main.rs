@@ -31,6 +31,7 @@ mod recommendations;
 mod reference;
 mod releases;
 mod report;
+mod shell;
 mod slips;
 mod stages;
 mod support;

@@ -279,14 +279,6 @@ def cdisc(service, console, trials):
     assert abs(model["evaluation"]["arms"]["Placebo"]["estimate"] - 4.291) < 0.03
 
 
-def python_client(service, folder):
-    """The manual's example, on the reference trial."""
-    example = (ROOT / "docs/clients.md").read_text().split("```python\n")[1].split("```")[0]
-    shutil.copy(ROOT / "tests/reference/trial.csv", folder)
-    environment = os.environ | {"OWLRX_URL": service.url, "OWLRX_KEY": service.key}
-    assert "new" in subprocess.check_output([sys.executable, "-c", example], cwd=folder, env=environment, text=True)
-
-
 with running() as service, tempfile.TemporaryDirectory() as folder, start_browser() as browser:
     journey(service, Console(browser), folder)
     fit_with_options(service, Console(browser))
@@ -295,5 +287,5 @@ with running() as service, tempfile.TemporaryDirectory() as folder, start_browse
     several_rows(service, Console(browser))
     if trials := os.environ.get("OWLRX_TRIALS_DIR"):
         cdisc(service, Console(browser), Path(trials))
-    python_client(service, folder)
+
 print("The console works from an upload to a recommendation.")

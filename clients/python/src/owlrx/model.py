@@ -1,0 +1,97 @@
+"""A fitted rule on the server."""
+
+import html
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from owlrx import frames
+from owlrx.errors import Json, OwlrxError, pass_on
+from owlrx.transport import Transport
+
+
+class Model:
+    """Each field of the model's JSON is an attribute, such as `evaluation`, `importance` and `warnings`."""
+
+    def __init__(self, transport: Transport, fields: Json) -> None:
+        self._transport = transport
+        self.json = fields
+        self.id: str = fields["id"]
+
+    def __getattr__(self, name: str) -> Any:
+        fields = self.__dict__.get("json", {})
+        if name not in fields:
+            raise AttributeError(f"The model has no field {name!r}. It has {', '.join(fields)}.")
+        return fields[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.json]
+
+    def __repr__(self) -> str:
+        verdict = (self.json["evaluation"] or {}).get("verdict", "not evaluated")
+        return f"<owlrx.Model {self.id}: {verdict}>"
+
+    def _repr_html_(self) -> str | None:
+        # A clinical key sees no request, and may not read the report.
+        if "request" not in self.json:
+            return None
+        page = html.escape(self.report())
+        return f'<iframe sandbox title="Report" srcdoc="{page}" style="width: 100%; height: 50em; border: 0"></iframe>'
+
+    def recommend(self, patients: pd.DataFrame, *, stage: int = 1) -> pd.DataFrame:
+        """A row for each patient, with their index. One who cannot be scored has an `error`, and no `treatment`.
+
+        Only the model's covariates are sent, and any columns `reference` and `exclude`.
+        """
+        stages = [self.json, *(self.json.get("later_stages") or self.json.get("stages", {}).get("later", []))]
+        if not 1 <= stage <= len(stages):
+            raise ValueError(f"stage is {stage}, but this model's stages go from 1 to {len(stages)}.")
+        own = stages[stage - 1]
+        if len(patients) == 0:
+            return frames.to_frame([], own["arms"], patients.index)
+        names = [covariate["name"] for covariate in own["covariates"]]
+        wanted = {name.lower() for name in [*names, "reference", "exclude"]}
+        table = frames.with_index(patients)
+        table = table.loc[:, [name.strip().lower() in wanted for name in table.columns]]
+        if table.columns.empty:
+            detail = f"The patients have none of the model's covariates: {', '.join(names)}."
+            raise OwlrxError({"code": "missing_covariate", "detail": detail, "errors": [{"field": names[0]}]})
+        if "exclude" in table and "exclude" not in names:
+            table = table.assign(exclude=table["exclude"].map(joined))
+        file, query = frames.to_csv(table)
+        route = f"models/{self.id}/recommend/batch"
+        results = self._transport.call("POST", route, data=file, params=query | {"stage": stage})["results"]
+        refusals = [result["error"] for result in results if "error" in result]
+        if len(refusals) == len(results):
+            raise OwlrxError(refusals[0])
+        pass_on(tally(results))
+        return frames.to_frame(results, own["arms"], patients.index)
+
+    def report(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The report as HTML, which is also written to `path`."""
+        page = self._transport.send("GET", f"models/{self.id}/report").content
+        if path is not None:
+            Path(path).write_bytes(page)
+        return page.decode()
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """For `Client.import_model`. The file can hold patients' covariates."""
+        Path(path).write_bytes(self._transport.send("GET", f"models/{self.id}/export").content)
+
+
+def joined(arms: object) -> object:
+    return "|".join(map(str, arms)) if isinstance(arms, list | tuple | set) else arms
+
+
+def tally(results: list[Json]) -> list[Json]:
+    """One doubt for each kind, since a column of them is easy to overlook."""
+    counts = Counter(code for result in results for code in {doubt["code"] for doubt in result.get("warnings", [])})
+    counts.update("error" for result in results if "error" in result)
+    kinds = {code: "an error" if code == "error" else "a warning" for code in sorted(counts)}
+    return [
+        {"code": code, "message": f"{counts[code]} of {len(results)} patients have {kind}: see that column."}
+        for code, kind in kinds.items()
+    ]

@@ -1,0 +1,38 @@
+\name{owlrx_fit}
+\alias{owlrx_fit}
+\alias{owlrx_upload}
+\alias{owlrx_client}
+\alias{owlrx_call}
+\title{Fit a Treatment Rule}
+\description{
+  \code{owlrx_fit} uploads a trial, fits a rule and waits for it. An interrupt cancels the job.
+  \code{owlrx_upload} only uploads, and \code{owlrx_call} reaches any other route.
+}
+\usage{
+owlrx_fit(data, treatment, outcome, covariates, better = NULL, ...,
+          client = owlrx_client(), progress = interactive())
+owlrx_upload(data, ..., client = owlrx_client())
+owlrx_call(method, route, body = NULL, client = owlrx_client())
+owlrx_client(url = Sys.getenv("OWLRX_URL"), key = Sys.getenv("OWLRX_KEY"), retries = 5)
+}
+\arguments{
+  \item{data}{A data frame, all of whose columns are sent, or a file's path. A fit also takes an uploaded dataset.}
+  \item{treatment, outcome}{A column's name, or a list with the fields that the API has for it.}
+  \item{covariates}{The names of columns that were measured before treatment.}
+  \item{better}{\code{"higher"} or \code{"lower"}.}
+  \item{...}{Other fields of the fit, such as \code{cluster}, or query parameters of the upload.}
+  \item{client}{From \code{owlrx_client}.}
+  \item{progress}{Whether to show a progress bar.}
+  \item{method, route, body}{Such as \code{"PUT"}, \code{"aliases/live"} and \code{list(model_id = model$id)}.}
+  \item{url, key}{The server's address, and a key for it.}
+  \item{retries}{How often to try again after a passing fault.}
+}
+\value{
+  The model or the reply, as a list with the fields of its JSON. A refusal is a condition of class
+  \code{owlrx_error}, with \code{code}, \code{field} and \code{row}.
+}
+\examples{
+\dontrun{
+model <- owlrx_fit(trial, "arm", "outcome", c("age", "sex"), better = "higher")
+}
+}

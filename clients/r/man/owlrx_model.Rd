@@ -1,0 +1,36 @@
+\name{owlrx_model}
+\alias{owlrx_model}
+\alias{owlrx_import}
+\alias{owlrx_export}
+\alias{owlrx_report}
+\alias{predict.owlrx_model}
+\alias{summary.owlrx_model}
+\title{Use a Treatment Rule}
+\description{Recommend treatments, and get a model, its summary, its report or its export.}
+\usage{
+\method{predict}{owlrx_model}(object, newdata, stage = 1, client = NULL, ...)
+\method{summary}{owlrx_model}(object, ...)
+owlrx_model(name, client = owlrx_client())
+owlrx_report(model, path = NULL, client = NULL)
+owlrx_export(model, path, client = NULL)
+owlrx_import(path, client = owlrx_client())
+}
+\arguments{
+  \item{object, model}{A model.}
+  \item{newdata}{A data frame with the model's covariates, and optionally \code{reference} and \code{exclude}.}
+  \item{stage}{For a model of several stages, the decision that the patients face.}
+  \item{client}{From \code{owlrx_client}. Default: the one that got the model.}
+  \item{...}{Not used.}
+  \item{name}{A model's id, or an alias.}
+  \item{path}{A file. Without one, the report opens in the viewer.}
+}
+\value{
+  \code{predict} gives a data frame with the row names of \code{newdata}: the \code{treatment}, its
+  \code{benefit}, the outcome that is expected on each arm, and any \code{warnings}. A patient who cannot
+  be scored has an \code{error} instead.
+}
+\examples{
+\dontrun{
+predict(owlrx_model("live"), data.frame(age = 41, sex = "f"))
+}
+}
