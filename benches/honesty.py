@@ -19,11 +19,12 @@ def title(truth: Truth) -> str:
     return truth.__name__.replace("_", " ").capitalize()
 
 
-def verdict(service: Service, scenario: Scenario, seed: int) -> tuple[bool, bool]:
+def verdict(service: Service, scenario: Scenario, best: float, seed: int) -> tuple[bool, bool]:
     draw = scenario.draw(seed)
     model = service.fit(fit_request(service.upload(draw.trial()), draw.patients, evaluate=True))
-    # The truth is the value of the rule that is served, on new patients.
-    truth = np.mean(draw.test_main + draw.test_effect * (2 * service.decide(model, draw.test) - 1))
+    # The truth is the served rule's value. The test patients give its regret; their own mean would be too noisy.
+    regret = np.mean(np.abs(draw.test_effect) - draw.test_effect * (2 * service.decide(model, draw.test) - 1))
+    truth = best - regret
     value = model["evaluation"]["value"]
     return model["evaluation"]["verdict"] == "personalization_helps", value["lower"] <= truth <= value["upper"]
 
@@ -31,7 +32,9 @@ def verdict(service: Service, scenario: Scenario, seed: int) -> tuple[bool, bool
 def verdicts(service: Service, seeds: range) -> None:
     rows = []
     for scenario in [replace(NO_HETEROGENEITY, n=400), NO_EFFECT, EXAMPLES[2]]:
-        claims, covers = np.mean(each(partial(verdict, service, scenario), seeds), axis=0)
+        many = scenario.draw(0, 1_000_000)
+        best = float(np.mean(many.test_main + np.abs(many.test_effect)))
+        claims, covers = np.mean(each(partial(verdict, service, scenario, best), seeds), axis=0)
         rows.append([scenario.name, f"{scenario.n} × {scenario.m}", f"{claims:.1%}", f"{covers:.1%}"])
     print_table(["Truth", "Size", "`personalization_helps`", "The interval covers"], rows)
 

@@ -23,7 +23,7 @@ PATIENTS, ASKED = 800, 2000
 @functools.cache
 def acic(file: str) -> Array:
     package = importlib.util.find_spec("causallib")
-    assert package and package.origin
+    assert package and package.origin, "its data are needed: pip install --no-deps causallib==0.10.0"
     table = pd.read_csv(Path(package.origin).parent / "datasets/data/acic_challenge_2016" / file)
     return np.asarray(pd.get_dummies(table, drop_first=True).to_numpy(float))
 

@@ -10,7 +10,9 @@ use uuid::Uuid;
 
 use super::output::{progress_bar, say};
 use crate::cds::check::check_new;
+use crate::evaluate::estimate::Estimate;
 use crate::model::Summary;
+use crate::report::words::Units;
 use crate::store::cds::services;
 use crate::store::datasets::{self, NewDataset};
 use crate::store::keys::{self, Origin, Role};
@@ -29,6 +31,9 @@ pub async fn show(pool: &Pool, mut address: SocketAddr) -> Result<()> {
     let recommendation = model.answer(1, &serde_json::from_str(PATIENT)?, &[])?;
     publish(pool, model_id, &model.summary).await?;
     let hook_call = hook_call();
+    let units = Units::of(&model.summary);
+    let on_arm = |(arm, own): (&String, &Estimate)| format!("{} on {arm}", units.interval(*own));
+    let expected = recommendation.expected.iter().flatten().map(on_arm).collect::<Vec<_>>().join(", and ");
     let verdict = model.summary.evaluation.as_ref().map_or("not evaluated".into(), |evaluation| {
         let (verdict, gain) = (json!(evaluation.verdict), evaluation.gain);
         format!(
@@ -45,7 +50,8 @@ pub async fn show(pool: &Pool, mut address: SocketAddr) -> Result<()> {
     say(format_args!(
         "
 Patient:        {PATIENT}
-Recommendation: {} (score {:.2})
+Recommendation: {}
+She can expect: an improvement of {expected}
 Verdict:        {verdict}
 
 Ask for it yourself:
@@ -53,14 +59,15 @@ Ask for it yourself:
 curl http://{address}/v1/models/{model_id}/recommend -H 'Authorization: Bearer {key}' -H 'Content-Type: application/json' -d '{{\"covariates\": {PATIENT}}}'
 
 Or as a health record would, by CDS Hooks:
-  curl http://{address}/cds-services/{SERVICE} -H 'Authorization: Bearer {key}' -d '{hook_call}'
+
+curl http://{address}/cds-services/{SERVICE} -H 'Authorization: Bearer {key}' -d '{hook_call}'
 
 Console:        http://{address}/#key={key}
 API reference:  http://{address}/docs
 Demo key:       {key} (good until the next demo)
 
 Press Ctrl-C to stop.",
-        recommendation.treatment, recommendation.score
+        recommendation.treatment
     ));
     Ok(())
 }

@@ -22,6 +22,7 @@ pub struct FitArguments {
     /// The column that holds each patient's arm.
     #[arg(long, value_name = "COLUMN", required_unless_present = "request")]
     treatment: Option<String>,
+    /// The column that holds each patient's outcome.
     #[arg(long, value_name = "COLUMN", required_unless_present = "request")]
     outcome: Option<String>,
     /// Which outcomes are good.
@@ -33,6 +34,7 @@ pub struct FitArguments {
     /// For a binary outcome: the labels that count as the event, separated by commas.
     #[arg(long, value_name = "LABELS", value_delimiter = ',')]
     event: Option<Vec<String>>,
+    /// The same data, request and seed give the same model [default: 0].
     #[arg(long)]
     seed: Option<u64>,
     /// A JSON file with a whole request, as for POST /v1/fits. The flags above take the place of its fields.

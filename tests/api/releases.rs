@@ -81,29 +81,33 @@ fn state(server: &Client) -> Value {
     let of = |alias: &Value| {
         let model = json!({"id": alias["name"]});
         let answer = server.recommend(&model, &with(patient(), json!({"site": "b"})));
-        json!({"alias": alias, "treatment": answer["treatment"], "score": answer["score"], "evaluation": server.get(&path("models", &model)).expect(200)["evaluation"]})
+        json!({"alias": alias, "treatment": answer["treatment"], "score": answer["score"], "expected": answer["expected"], "evaluation": server.get(&path("models", &model)).expect(200)["evaluation"]})
     };
     items(&aliases["items"]).iter().map(of).collect()
 }
 
 /// Fills a database with simulated data of every stored kind.
 fn populate(app: &Client) {
-    let dataset = app.upload(trial("x1,x2,x3,site,arm,outcome", 90, |i, draws| {
+    let dataset = app.upload(trial("x1,x2,x3,site,arm,outcome,second", 90, |i, draws| {
         let (x1, arm) = (draws.normal(), i % 3);
         let x2 = if i % 7 == 0 { "NA".into() } else { format!("{:.2}", draws.normal()) };
         format!(
-            "{x1:.2},{x2},{:.2},{},{arm},{:.2}",
+            "{x1:.2},{x2},{:.2},{},{arm},{:.2},{}",
             draws.normal(),
             ["a", "b", "c"][i / 3 % 3],
-            3.0 * (2.0 * x1).sin() * (arm as f64 - 1.0) + 0.3 * draws.normal()
+            3.0 * (2.0 * x1).sin() * (arm as f64 - 1.0) + 0.3 * draws.normal(),
+            i % 2
         )
     }));
     for (name, learner) in [
         ("auto", json!(null)),
         ("kernel", json!({"kernel": {"name": "matern", "alpha": 0.8}, "lambda": 0.01, "bandwidth": 2})),
+        ("tree", json!({"method": "tree", "depth": 1})),
     ] {
         let arms = if name == "auto" { json!(null) } else { json!([2, 0]) };
-        let changes = json!({"covariates": ["x1", "x2", "x3", "site"], "learner": learner, "treatment": {"column": "arm", "arms": arms}});
+        let later_stages =
+            if name == "tree" { json!([{"treatment": {"column": "second"}}]) } else { json!([]) };
+        let changes = json!({"covariates": ["x1", "x2", "x3", "site"], "learner": learner, "treatment": {"column": "arm", "arms": arms}, "later_stages": later_stages});
         let model = app.fit(&default_request(&dataset, changes));
         app.send("PUT", &format!("/v1/aliases/{name}"), &[], json!({"model_id": model["id"]}).to_string())
             .expect(200);
@@ -152,7 +156,7 @@ fn what_each_release_stored_still_opens() {
             (TestApp::start(), |file: &str| std::fs::read_to_string(folder.join(file)).unwrap());
         let expected: Value = read("expected.json").parse().unwrap();
         let (_process, old) = Process::serve(&mut app.restored(&read("dump.sql")));
-        assert_eq!(items(&old.get("/v1/recommendations").expect(200)["items"]).len(), 2);
+        assert_eq!(items(&old.get("/v1/recommendations").expect(200)["items"]).len(), items(&expected).len());
         assert!(keeps(&expected, &state(&old)));
         if folder.ends_with("format-1") {
             let answer = old.recommend(&json!({"id": "auto"}), &with(patient(), json!({"site": "b"})));

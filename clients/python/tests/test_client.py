@@ -61,7 +61,7 @@ def test_answers_keep_the_index_and_match_the_apis(model):
         index,
     ).assign(exclude=[[], [], [], [], ["new"]])
     with pytest.warns(OwlrxWarning) as doubts:
-        answers = model.recommend(patients)
+        answers = model.recommend(patients, exclude="exclude")
     assert any("1 of 5 patients have an error" in str(doubt.message) for doubt in doubts)
     assert answers.index.equals(index) and list(answers.treatment.cat.categories) == ["new", "old"]
     assert list(answers.treatment.iloc[[0, 1, 4]]) == ["new", "old", "old"]
@@ -76,6 +76,19 @@ def test_answers_keep_the_index_and_match_the_apis(model):
         [],
     )
     assert list(model.recommend(patients[:0]).columns) == list(answers.columns)
+
+
+def test_every_patient_gets_a_row_and_no_column_acts_unasked(model):
+    patients = pd.concat([trial(1200).assign(exclude="new"), pd.DataFrame({"x": [np.inf, np.nan]})])
+    answers = model.recommend(patients.astype({"x": "float32"}))
+    assert len(answers) == 1202 and "new" in set(answers.treatment) and answers.error[:1200].isna().all()
+    assert "null" in answers.error.iloc[-1]
+
+
+def test_upload_options_add_to_what_the_types_say():
+    frame = pd.DataFrame({"a": [1, 2, -999, -998], "b": ["01", "1", "1", "2"], "c": ["NA", 1, "x", "x"]})
+    a, b, c = Client().upload(frame, missing=[-999, -998], text_columns="a")["columns"]
+    assert (a["missing"], b["n_levels"], c["missing"]) == (2, 3, 0)
 
 
 def test_errors_name_the_field_and_leave_nothing_behind(model):

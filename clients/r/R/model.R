@@ -30,26 +30,28 @@ owlrx_report <- function(model, path = NULL, client = NULL) {
   invisible(written)
 }
 
-predict.owlrx_model <- function(object, newdata, stage = 1, client = NULL, ...) {
+predict.owlrx_model <- function(object, newdata, stage = 1, exclude = NULL, reference = NULL, client = NULL, ...) {
   chkDots(...)
   stages <- c(list(object), or_else(object[["later_stages"]], object[["stages"]]$later))
   if (!stage %in% seq_along(stages)) stop(sprintf("stage must be from 1 to %d.", length(stages)), call. = FALSE)
   own <- stages[[stage]]
-  results <- if (nrow(newdata) > 0) ask(client_of(object, client), object$id, newdata, own$covariates, stage)
+  newdata <- as.data.frame(newdata, optional = TRUE)
+  # Only the model's covariates are sent.
+  patients <- newdata[tolower(trimws(as_utf8(names(newdata)))) %in% tolower(pluck(own$covariates, "name", ""))]
+  if (!is.null(exclude)) patients$exclude <- as.list(newdata[, exclude])
+  if (!is.null(reference)) patients$reference <- format_ids(newdata[, reference])
+  results <- if (nrow(newdata) > 0) ask(client_of(object, client), object$id, to_records(patients), stage)
   structure(to_frame(results, unlist(own$arms)), row.names = attr(newdata, "row.names"))
 }
 
-# Only the model's covariates are sent, and any columns `reference` and `exclude`.
-ask <- function(client, id, patients, covariates, stage) {
-  needed <- pluck(covariates, "name", "")
-  patients <- as.data.frame(patients)[tolower(trimws(names(patients))) %in% c(tolower(needed), "reference", "exclude")]
-  if (ncol(patients) == 0) {
-    detail <- sprintf("The patients have none of the model's covariates: %s.", toString(needed))
-    fail(list(code = "missing_covariate", detail = detail, errors = list(list(field = needed[[1]]))))
+format_ids <- function(ids) if (is_plain_number(ids)) ifelse(is.na(ids), NA, sprintf("%.15g", ids)) else ids
+
+ask <- function(client, id, records, stage) {
+  ask_some <- function(some) {
+    body <- to_json(list(patients = some, stage = stage))
+    parsed(send(client, "POST", sprintf("models/%s/recommend/batch", id), body))$results
   }
-  upload <- to_csv(patients)
-  route <- with_query(sprintf("models/%s/recommend/batch", id), c(upload$query, stage = stage))
-  results <- parsed(send(client, "POST", route, upload$file))$results
+  results <- do.call(c, unname(lapply(split(records, (seq_along(records) - 1) %/% 1000), ask_some)))
   if (!anyNA(pluck(results, c("error", "code"), NA_character_))) fail(results[[1]]$error)
   pass_on(tally(results))
   results

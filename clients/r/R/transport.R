@@ -79,7 +79,12 @@ list_fields <- c("covariates", "categorical", "adjust_for", "arms", "strata", "e
 to_json <- function(body) {
   prepared <- function(value, name) {
     if (is.atomic(value) && !is.null(names(value)) && !name %in% list_fields) value <- as.list(value)
-    if (is.list(value)) return(Map(prepared, value, or_else(names(value), character(length(value)))))
+    if (inherits(value, "formula")) stop("Name the columns as text, such as c(\"age\", \"sex\").", call. = FALSE)
+    if (is.character(value)) value <- as_utf8(value)
+    if (is.list(value)) {
+      if (!is.null(names(value))) names(value) <- as_utf8(names(value))
+      return(Map(prepared, value, or_else(names(value), character(length(value)))))
+    }
     if (name %in% list_fields && !is.null(value)) I(unname(value)) else value
   }
   json <- jsonlite::toJSON(prepared(body, ""), auto_unbox = TRUE, digits = I(17), null = "null", na = "null")

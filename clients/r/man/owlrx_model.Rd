@@ -8,7 +8,8 @@
 \title{Use a Treatment Rule}
 \description{Recommend treatments, and get a model, its summary, its report or its export.}
 \usage{
-\method{predict}{owlrx_model}(object, newdata, stage = 1, client = NULL, ...)
+\method{predict}{owlrx_model}(object, newdata, stage = 1, exclude = NULL,
+        reference = NULL, client = NULL, ...)
 \method{summary}{owlrx_model}(object, ...)
 owlrx_model(name, client = owlrx_client())
 owlrx_report(model, path = NULL, client = NULL)
@@ -17,7 +18,8 @@ owlrx_import(path, client = owlrx_client())
 }
 \arguments{
   \item{object, model}{A model.}
-  \item{newdata}{A data frame with the model's covariates, and optionally \code{reference} and \code{exclude}.}
+  \item{newdata}{A data frame with the model's covariates.}
+  \item{exclude, reference}{Columns with the arms that each patient cannot take, and with their ids for the audit trail.}
   \item{stage}{For a model of several stages, the decision that the patients face.}
   \item{client}{From \code{owlrx_client}. Default: the one that got the model.}
   \item{...}{Not used.}

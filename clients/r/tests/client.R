@@ -43,6 +43,17 @@ stopifnot(
   refusal(fit(data, "doze"))$code == "unknown_column"
 )
 
+awkward <- data.frame(x = c(2, 2, Inf, NA), dose = c(20, 20, 20, NA), region = c(rep("Z\xc3\xbcrich", 3), NA))
+awkward$exclude <- c(NA, "new", NA, NA)
+awkward$id <- c(1.1, 1e5, 3, 4)
+answers <- suppressWarnings(predict(model, awkward, exclude = "exclude", reference = "id"))
+stopifnot(
+  identical(as.character(answers$treatment), c("new", "old", NA, NA)), !is.na(answers$error[3:4]),
+  predict(model, as.list(awkward[2, ]))$treatment == "new",
+  owlrx_call("GET", paste0("recommendations/", answers$recommendation_id[2]))$reference == "100000",
+  nrow(suppressWarnings(predict(model, trial(1100)))) == 1100
+)
+
 path <- owlrx_export(model, tempfile())
 stopifnot(
   predict(owlrx_import(path), patients[1, ])$score == direct$score,

@@ -26,24 +26,32 @@ class Client:
         url, key = url or os.environ.get("OWLRX_URL"), key or os.environ.get("OWLRX_KEY")
         if not url or not key:
             raise ValueError("Give a url and a key, or set OWLRX_URL and OWLRX_KEY.")
+        if not url.startswith(("http://", "https://")):
+            raise ValueError("The url must start with http:// or https://.")
         self._transport = Transport(url, key, retries)
 
     def call(self, method: str, route: str, body: Json | None = None) -> Json:
-        """Any other route under /v1, such as `call("PUT", "aliases/live", {"model_id": model.id})`."""
+        """Any other route under /v1, such as `call("PUT", "aliases/live", {"model_id": model.id})`.
+
+        A reply that is not JSON comes under "content".
+        """
         data = None if body is None else frames.to_json(body)
         reply = self._transport.send(method, route, data=data, is_repeatable=method.upper() != "POST")
-        return dict(reply.json()) if reply.content else {}
+        if "json" in reply.headers.get("Content-Type", ""):
+            return dict(reply.json())
+        return {"content": reply.content} if reply.content else {}
 
-    def upload(self, trial: Trial, **options: str | int | bool) -> Json:
+    def upload(self, trial: Trial, **options: object) -> Json:
         """A DataFrame with its named index, or a file in any format. `options` are the upload's query parameters."""
         if isinstance(trial, pd.DataFrame):
             file, query = frames.to_csv(frames.with_index(trial))
         else:
-            file, query = Path(trial).read_bytes(), {"name": Path(trial).name}
-        query |= {
-            name: str(value).lower() if isinstance(value, bool) else str(value) for name, value in options.items()
-        }
-        dataset = self._transport.call("POST", "datasets", data=file, params=query)
+            file, query = Path(trial).read_bytes(), {"name": [Path(trial).name]}
+        for name, value in options.items():
+            kept = query.get(name, []) if name in ("text_columns", "not_missing") else []
+            query[name] = kept + [str(own).lower() if isinstance(own, bool) else str(own) for own in listed(value)]
+        params = {name: ",".join(values) for name, values in query.items() if values}
+        dataset = self._transport.call("POST", "datasets", data=file, params=params)
         pass_on(dataset["warnings"])
         return dataset
 
@@ -65,8 +73,8 @@ class Client:
         request = {
             "treatment": column_or_object(treatment),
             "outcome": column_or_object(outcome) | ({"better": better} if better else {}),
-            "covariates": [covariates] if isinstance(covariates, str) else list(map(str, covariates)),
-        } | fields
+            "covariates": list(map(str, listed(covariates))),
+        } | {name: listed(value) if name in ("categorical", "adjust_for") else value for name, value in fields.items()}
         if isinstance(trial, pd.DataFrame):
             request |= declared_types(request, frames.with_index(trial))
         dataset = trial if isinstance(trial, dict) else self.upload(trial)
@@ -118,6 +126,12 @@ class Client:
         return Model(self._transport, self._transport.call("POST", "models/import", data=document, is_repeatable=False))
 
 
+def listed(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if pd.api.types.is_list_like(value) else [value]
+
+
 def column_or_object(value: str | Json) -> Json:
     return dict(value) if isinstance(value, dict) else {"column": str(value)}
 
@@ -127,6 +141,10 @@ def declared_types(request: Json, frame: pd.DataFrame) -> Json:
     later = [name for stage in request.get("later_stages", []) for name in stage.get("covariates", [])]
     used = [*request["covariates"], *request.get("adjust_for", []), *later]
     coded = [name for name, column in frame.items() if name in used and isinstance(column.dtype, pd.CategoricalDtype)]
+    for name, labels in frames.labels_by_column(frame.loc[:, frame.columns.isin(used)]).items():
+        if name not in coded and len(labels) > 10 and all(label.replace(".", "", 1).isdigit() for label in labels):
+            message = f"{name} holds numbers as text, so each is a category. If it is a quantity, use pd.to_numeric."
+            pass_on([{"code": "digits_as_categories", "message": message}])
     outcome = request["outcome"]
     column = frame.get(outcome.get("column"))
     if isinstance(column, pd.Series) and pd.api.types.infer_dtype(column) == "boolean":

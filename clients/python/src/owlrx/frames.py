@@ -1,6 +1,7 @@
 """DataFrames to files that leave the server nothing to guess, and answers to DataFrames."""
 
 import json
+import math
 from typing import Any
 
 import numpy as np
@@ -28,23 +29,44 @@ def with_index(frame: pd.DataFrame) -> pd.DataFrame:
     return (frame.reset_index(level=named) if named else frame).rename(columns=str)
 
 
-def labelled(frame: pd.DataFrame) -> list[str]:
-    """The columns of categories or text, whatever their labels look like."""
-    kinds = {str(name): pd.api.types.infer_dtype(column) for name, column in frame.items()}
-    return [name for name, kind in kinds.items() if kind in ("categorical", "string")]
+def labels_by_column(frame: pd.DataFrame) -> dict[str, set[str]]:
+    """Of the columns of categories or text, whatever their labels look like."""
+    kinds = ("categorical", "string", "mixed", "mixed-integer")
+    texts = ((name, column) for name, column in frame.items() if pd.api.types.infer_dtype(column) in kinds)
+    return {str(name): set(map(str.strip, column.dropna().astype(str))) for name, column in texts}
 
 
-def to_csv(frame: pd.DataFrame) -> tuple[bytes, dict[str, str]]:
+def could_be_misread(labels: set[str]) -> bool:
+    """As numbers, or as several spellings of one label."""
+    return any(label[:1] in "+-.0123456789" for label in labels) or len({label.lower() for label in labels}) < len(
+        labels
+    )
+
+
+def to_csv(frame: pd.DataFrame) -> tuple[bytes, dict[str, list[str]]]:
     """With the query that reads it. Only an empty cell is missing: "NA" can be North America."""
-    texts = labelled(frame)
-    labels = {
-        str(label).strip() for name, column in frame.items() if name in texts for label in column.dropna().unique()
-    }
-    query = EXACT_CSV | {
-        "text_columns": ",".join(name for name in texts if name.strip() and "," not in name),
-        "not_missing": ",".join(sorted(filter(looks_missing, labels))),
+    labels = labels_by_column(frame)
+    query = {name: [value] for name, value in EXACT_CSV.items()} | {
+        "text_columns": [name for name, own in labels.items() if could_be_misread(own) and "," not in name],
+        "not_missing": sorted({label for own in labels.values() for label in own if looks_missing(label)}),
     }
     return frame.to_csv(index=False, lineterminator="\r\n").encode(), query
+
+
+def to_records(frame: pd.DataFrame) -> list[Json]:
+    def cell(value: Any) -> Any:
+        if pd.api.types.is_list_like(value):
+            return list(value)
+        if pd.isna(value):
+            return None
+        # The server says what is wrong with a date or an infinity, for that patient alone.
+        return value if isinstance(value, int | float | np.number | np.bool_) and math.isfinite(value) else str(value)
+
+    # A float32 goes as it was uploaded, by its shortest digits.
+    frame = frame.apply(
+        lambda own: pd.to_numeric(own.astype(str), errors="coerce") if str(own.dtype).lower() == "float32" else own
+    )
+    return [dict(zip(frame.columns, map(cell, row), strict=True)) for row in frame.itertuples(index=False, name=None)]
 
 
 def looks_missing(label: str) -> bool:

@@ -12,6 +12,8 @@ from owlrx import frames
 from owlrx.errors import Json, OwlrxError, pass_on
 from owlrx.transport import Transport
 
+BATCH = 1000
+
 
 class Model:
     """Each field of the model's JSON is an attribute, such as `evaluation`, `importance` and `warnings`."""
@@ -41,29 +43,34 @@ class Model:
         page = html.escape(self.report())
         return f'<iframe sandbox title="Report" srcdoc="{page}" style="width: 100%; height: 50em; border: 0"></iframe>'
 
-    def recommend(self, patients: pd.DataFrame, *, stage: int = 1) -> pd.DataFrame:
+    def recommend(
+        self, patients: pd.DataFrame, *, stage: int = 1, exclude: str | None = None, reference: str | None = None
+    ) -> pd.DataFrame:
         """A row for each patient, with their index. One who cannot be scored has an `error`, and no `treatment`.
 
-        Only the model's covariates are sent, and any columns `reference` and `exclude`.
+        Only the model's covariates are sent. `exclude` names a column with the arms that each patient cannot take,
+        and `reference` one with their ids for the audit trail.
         """
+        if not isinstance(patients, pd.DataFrame):
+            raise TypeError("patients must be a DataFrame. For one patient, use pd.DataFrame([values]).")
         stages = [self.json, *(self.json.get("later_stages") or self.json.get("stages", {}).get("later", []))]
         if not 1 <= stage <= len(stages):
             raise ValueError(f"stage is {stage}, but this model's stages go from 1 to {len(stages)}.")
         own = stages[stage - 1]
         if len(patients) == 0:
             return frames.to_frame([], own["arms"], patients.index)
-        names = [covariate["name"] for covariate in own["covariates"]]
-        wanted = {name.lower() for name in [*names, "reference", "exclude"]}
-        table = frames.with_index(patients)
-        table = table.loc[:, [name.strip().lower() in wanted for name in table.columns]]
-        if table.columns.empty:
-            detail = f"The patients have none of the model's covariates: {', '.join(names)}."
-            raise OwlrxError({"code": "missing_covariate", "detail": detail, "errors": [{"field": names[0]}]})
-        if "exclude" in table and "exclude" not in names:
-            table = table.assign(exclude=table["exclude"].map(joined))
-        file, query = frames.to_csv(table)
-        route = f"models/{self.id}/recommend/batch"
-        results = self._transport.call("POST", route, data=file, params=query | {"stage": stage})["results"]
+        wanted = {covariate["name"].lower() for covariate in own["covariates"]}
+        whole = frames.with_index(patients)
+        table = whole.loc[:, [name.strip().lower() in wanted for name in whole.columns]]
+        table = table.assign(
+            **{key: whole[name] for key, name in [("exclude", exclude), ("reference", reference)] if name}
+        )
+        results: list[Json] = []
+        for first in range(0, len(table), BATCH):
+            batch = {"patients": frames.to_records(table.iloc[first : first + BATCH]) or [{}], "stage": stage}
+            results += self._transport.call("POST", f"models/{self.id}/recommend/batch", data=frames.to_json(batch))[
+                "results"
+            ]
         refusals = [result["error"] for result in results if "error" in result]
         if len(refusals) == len(results):
             raise OwlrxError(refusals[0])
@@ -80,10 +87,6 @@ class Model:
     def export(self, path: str | os.PathLike[str]) -> None:
         """For `Client.import_model`. The file can hold patients' covariates."""
         Path(path).write_bytes(self._transport.send("GET", f"models/{self.id}/export").content)
-
-
-def joined(arms: object) -> object:
-    return "|".join(map(str, arms)) if isinstance(arms, list | tuple | set) else arms
 
 
 def tally(results: list[Json]) -> list[Json]:
