@@ -12,7 +12,7 @@ use super::features::Features;
 use super::proposals::{Proposal, Proposer, Stage};
 use super::screen::Screen;
 use super::steps::MOST_GATES;
-use super::term::{Form, Smoothness, Term};
+use super::term::{Detail, Form, Smoothness, Term};
 use crate::numeric::effort::{Cancelled, Effort};
 use crate::numeric::groups::COPIES;
 use crate::numeric::linalg::{Rows, times};
@@ -246,8 +246,8 @@ impl<'a> Search<'a> {
         self.mix(self.steps_instead()?)
     }
 
-    fn weigh(&self, posterior: &Posterior<'_>, form: Form, price: f64) -> Weighed {
-        let term = Term::new(form, self.features);
+    fn weigh(&self, posterior: &Posterior<'_>, form: Form, price: f64, detail: Detail) -> Weighed {
+        let term = Term::with_detail(form, self.features, detail);
         let mut columns = term.columns_as_rows(self.features.by_feature.t());
         let means = times(&columns, &self.to_mean);
         for (place, mean) in means.iter().enumerate() {
@@ -264,12 +264,16 @@ impl<'a> Search<'a> {
     fn reshape(&self, posterior: &Posterior<'_>, mut best: Weighed) -> Weighed {
         let mut tried = vec![best.0.term.form.clone()];
         for _ in 0..if self.care == Care::Thorough { MOST_RESHAPES } else { 1 } {
+            let detail = if best.1.gain > BEYOND_DOUBT { Detail::Full } else { Detail::Usual };
+            if detail == Detail::Full && best.0.term.lacks_centres {
+                best = self.weigh(posterior, best.0.term.form.clone(), best.0.price, detail);
+            }
             let mut forms = best.0.term.form.neighbours(self.features);
             forms.retain(|form| !tried.iter().any(|other| form.is_same_shape(other)));
             let weigh = |forms: Vec<Form>| -> Vec<Weighed> {
                 forms
                     .into_par_iter()
-                    .map(|form| self.weigh(posterior, form, best.0.price + RESHAPE_PRICE))
+                    .map(|form| self.weigh(posterior, form, best.0.price + RESHAPE_PRICE, detail))
                     .collect()
             };
             // The roughest kernel has by far the most centres, and seldom pays where a rougher one does not.
@@ -297,7 +301,7 @@ impl<'a> Search<'a> {
         let (posterior, before) = (self.regression.posterior(), self.kept.len());
         let mut weighed: Vec<Weighed> = proposals
             .into_par_iter()
-            .map(|proposal| self.weigh(&posterior, proposal.form, proposal.price))
+            .map(|proposal| self.weigh(&posterior, proposal.form, proposal.price, Detail::Usual))
             .collect();
         weighed.sort_by(|a, b| surplus(b).total_cmp(&surplus(a)));
         let allowance = if self.care == Care::Thorough { WORTH_RESHAPING } else { 0.0 };

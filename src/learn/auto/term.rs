@@ -42,12 +42,21 @@ pub struct Form {
     pub shape: Shape,
 }
 
+/// A large trial can pay for more centres, but only a term with much evidence has a use for them.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Detail {
+    Usual,
+    Full,
+}
+
 pub struct Term {
     pub form: Form,
     /// In the features' own units.
     widths: Vec<f64>,
     means: Vec<f64>,
     nystrom: Option<Nystrom>,
+    /// Whether it would have more in full detail.
+    pub lacks_centres: bool,
 }
 
 impl Smoothness {
@@ -71,6 +80,10 @@ impl Smoothness {
 
 impl Term {
     pub fn new(form: Form, features: &Features) -> Self {
+        Self::with_detail(form, features, Detail::Full)
+    }
+
+    pub fn with_detail(form: Form, features: &Features, detail: Detail) -> Self {
         let columns = || form.features.iter().map(|&j| &features.columns[j]);
         let widths = match &form.shape {
             Shape::Step(_) => vec![1.0],
@@ -80,10 +93,18 @@ impl Term {
                 columns().zip(bandwidths).map(|(column, bandwidth)| bandwidth * column.scale).collect()
             }
         };
-        let mut term =
-            Self { widths, means: columns().map(|column| column.mean).collect(), nystrom: None, form };
+        let mut term = Self {
+            widths,
+            means: columns().map(|column| column.mean).collect(),
+            nystrom: None,
+            lacks_centres: false,
+            form,
+        };
         if let Shape::Kernel(smoothness, _) = term.form.shape {
-            term.nystrom = Some(Nystrom::new(smoothness.kernel(), 1.0, &term.centres(features, smoothness)));
+            let [count, full] =
+                [detail, Detail::Full].map(|detail| term.centre_count(features, smoothness, detail));
+            term.lacks_centres = count < full;
+            term.nystrom = Some(Nystrom::new(smoothness.kernel(), 1.0, &term.centres(features, count)));
         }
         term
     }
@@ -96,24 +117,30 @@ impl Term {
         })
     }
 
-    /// As many centres as the bandwidths call for and the patients can pay for.
-    fn centres(&self, features: &Features, smoothness: Smoothness) -> Matrix {
-        let budget = (features.x.nrows() as f64 / 800.0).powf(0.25).clamp(0.75, 1.75);
-        let range = |j: usize| {
-            [0.005, 0.995].map(|share| {
-                quantile(&features.columns[self.form.features[j]].values, share) / self.widths[j]
-            })
-        };
+    /// Of its feature at this place, without the farthest values, in units of its width.
+    fn range(&self, features: &Features, place: usize) -> [f64; 2] {
+        [0.005, 0.995].map(|share| {
+            quantile(&features.columns[self.form.features[place]].values, share) / self.widths[place]
+        })
+    }
+
+    /// As many as the bandwidths call for and the patients can pay for.
+    fn centre_count(&self, features: &Features, smoothness: Smoothness, detail: Detail) -> usize {
+        let most = if detail == Detail::Full { 1.75 } else { 1.0 };
+        let budget = (features.x.nrows() as f64 / 800.0).powf(0.25).clamp(0.75, most);
         let density = match smoothness {
             Smoothness::Rough => f64::INFINITY,
             Smoothness::Medium => 3.0,
             Smoothness::Smooth => 1.3,
         };
         let wanted: f64 = (0..self.widths.len())
-            .map(range)
+            .map(|place| self.range(features, place))
             .map(|[low, high]| 3.0 + density * (high - low).max(1e-9))
             .product();
-        let count = wanted.min(budget * [28.0, 48.0, 80.0][self.widths.len().min(3) - 1]).ceil() as usize;
+        wanted.min(budget * [28.0, 48.0, 80.0][self.widths.len().min(3) - 1]).ceil() as usize
+    }
+
+    fn centres(&self, features: &Features, count: usize) -> Matrix {
         let column = &features.columns[self.form.features[0]];
         let mut distinct = column.values.clone();
         distinct.dedup();
@@ -124,7 +151,7 @@ impl Term {
             return Matrix::from_shape_fn((distinct.len(), 1), |(i, _)| distinct[i] / self.widths[0]);
         }
         // Between even spacing and the quantiles, to serve both the tails and the bulk.
-        let [low, high] = range(0);
+        let [low, high] = self.range(features, 0);
         Matrix::from_shape_fn((count, 1), |(i, _)| {
             let share = i as f64 / (count - 1) as f64;
             (low + share * (high - low) + quantile(&column.values, 0.005 + 0.99 * share) / self.widths[0])
