@@ -18,22 +18,23 @@ with running(OWLRX_MAX_UPLOAD_MIB="1", OWLRX_WORKERS="1") as service, tempfile.T
         "outcome": {"column": "outcome", "better": "higher"},
         "covariates": ["x1", "x2"],
     }
-    model = service.fit(request)["id"]
-    # The alias keeps the model from being deleted, so that its routes answer with real content.
-    service.call("PUT", "aliases/kept", json={"model_id": model})
-    service.call("POST", "models/kept/recommend", json={"covariates": {"x1": 0, "x2": 9}})
-    Path(folder, "schemathesis.toml").write_text(
-        f"""
-[[operations]]
-include-path-regex = "^/v1/models/.id."
-parameters = {{ id = "{model}" }}
-
-# A key that exists but is not the run's own, which it must not revoke.
-[[operations]]
-include-name = "DELETE /v1/keys/{{id}}"
-parameters = {{ id = "{service.call("POST", "keys", json={"name": "spare", "role": "clinical"})["id"]}" }}
-"""
-    )
+    model, spare_model = (service.fit(request | {"seed": seed})["id"] for seed in (1, 2))
+    service.call("POST", f"models/{model}/recommend", json={"covariates": {"x1": 0, "x2": 9}})
+    # Schemathesis reuses the ids that it sees. It deletes only spares, so that other routes answer with real content.
+    spares = {
+        "models": spare_model,
+        "datasets": service.call("POST", "simulations", json={"example": 4, "n": 50})["id"],
+        "keys": service.call("POST", "keys", json={"name": "spare", "role": "clinical"})["id"],
+    }
+    settings = [
+        f'include-name = "DELETE /v1/{kind}/{{id}}"\nparameters = {{ id = "{spare}" }}'
+        for kind, spare in spares.items()
+    ]
+    settings += [
+        f'include-path-regex = "^/v1/{kind}/.id."\nexclude-method = "DELETE"\nparameters = {{ id = "{kept}" }}'
+        for kind, kept in {"models": model, "datasets": dataset}.items()
+    ]
+    Path(folder, "schemathesis.toml").write_text("".join(f"[[operations]]\n{setting}\n" for setting in settings))
     command = [str(Path(sys.executable).with_name("schemathesis")), "run", f"{service.url}/openapi.json"]
     options = ["--checks", CHECKS, "--phases", "examples,coverage,fuzzing", "--max-examples", "30", "--seed", "1"]
     result = subprocess.run([*command, *options, "-H", f"Authorization: Bearer {service.key}"], cwd=folder)
