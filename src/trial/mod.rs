@@ -7,7 +7,6 @@ mod cohort;
 pub mod course;
 pub mod covariate;
 pub mod eligibility;
-
 pub mod encoding;
 mod events;
 mod fingerprint;

@@ -2,5 +2,6 @@
 
 pub mod balance;
 pub mod leak;
+pub mod probes;
 pub mod screening;
 pub mod status;
