@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 ORDER = (
-    "invalid warning table numeric theory trial rule learn evaluate model fit "
+    "invalid warning json table numeric theory trial rule learn evaluate model fit "
     "library report cds reproduce store jobs http cli"
 )
 MOST_FILES = 20

@@ -10,6 +10,7 @@ mod fit;
 mod http;
 mod invalid;
 mod jobs;
+mod json;
 mod learn;
 mod library;
 mod model;

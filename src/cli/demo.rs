@@ -11,6 +11,7 @@ use uuid::Uuid;
 use super::output::{progress_bar, say};
 use crate::cds::check::check_new;
 use crate::evaluate::estimate::Estimate;
+use crate::json;
 use crate::model::Summary;
 use crate::report::words::Units;
 use crate::store::cds::services;
@@ -73,7 +74,7 @@ Press Ctrl-C to stop.",
 }
 
 async fn publish(pool: &Pool, model_id: Uuid, summary: &Summary) -> Result<()> {
-    let service = serde_json::from_value(json!({
+    let service = json::from_value(&json!({
         "model": model_id,
         "hook": "patient-view",
         "title": "owlrx demo (simulated trial)",
@@ -120,7 +121,7 @@ async fn queue_fit(pool: &Pool) -> Result<(String, Uuid)> {
     let mut transaction = pool.begin().await?;
     keys::insert(&mut transaction, "demo", Role::Analyst, Origin::Demo, &key, None).await?;
     let dataset = datasets::insert(&mut transaction, Uuid::now_v7(), new).await?;
-    let request = serde_json::from_value(json!({
+    let request = json::from_value(&json!({
         "dataset_id": dataset.id,
         "treatment": {"column": "arm", "arms": ["standard", "new drug"]},
         "outcome": {"column": "improvement", "better": "higher"},

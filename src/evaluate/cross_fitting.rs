@@ -145,7 +145,7 @@ pub fn cross_validate(
     let (arms, pair_count) = (trial.arms.len(), pairs(trial.arms.len()).len());
     let split = |seed: u64, with_outlook: bool| {
         let width = 2 * pair_count + if with_outlook { pair_count + arms } else { 0 };
-        across_folds_within(learner.most_at_once(), trial, seed, width, |training, patients| {
+        across_folds_within(learner.most_at_once(), trial, seed, width, &|training, patients| {
             let fitted = learner.fit(training, seed, control)?;
             let mut outlook = None;
             if with_outlook {

@@ -5,6 +5,7 @@ use sha2::{Digest, Sha256};
 
 use super::work::Work;
 use crate::invalid::Invalid;
+use crate::json;
 use crate::learn::control::Control;
 use crate::model::Model;
 use crate::model::request::FitRequest;
@@ -30,7 +31,7 @@ impl FilePlan {
     ) -> Result<(Self, Vec<Warning>), Invalid> {
         let fields = request.as_object_mut().ok_or_else(|| invalid("The request must be an object."))?;
         fields.insert("dataset_id".into(), uuid::Uuid::nil().to_string().into());
-        let request: FitRequest = serde_path_to_error::deserialize(request).map_err(invalid)?;
+        let request: FitRequest = json::from_value(&request).map_err(invalid)?;
         if request.tuning_dataset_id().is_some() {
             return Err(invalid("Without a server there are no stored datasets. Tune by folds."));
         }

@@ -15,6 +15,7 @@ use uuid::Uuid;
 use super::error::{ApiError, ApiResult};
 use super::layers::stall::Stalled;
 use crate::invalid::Invalid;
+use crate::json::{self, Fault};
 
 pub const LARGEST_JSON: usize = 1 << 20;
 /// Room for the boundaries and headers around a multipart file.
@@ -33,27 +34,33 @@ impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Input<T> {
 
 pub fn parse_json<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> ApiResult<T> {
     let bytes = without_byte_order_mark(bytes);
-    let parsed = serde_json::from_slice(bytes).map_err(|error| {
-        if !error.is_data() {
-            return ApiError::new(
-                StatusCode::BAD_REQUEST,
-                "malformed_json",
-                format!("The body is not valid JSON: {error}."),
-            );
+    let parsed = json::from_bytes(bytes).map_err(|Fault { path, error }| {
+        if error.is_data() {
+            return field_fault(&path, &error.to_string());
         }
-        // Tracking the path is slow, so it is done only to explain a failure.
-        let tracked =
-            serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(bytes));
-        field_fault(
-            &tracked.err().map(|error| error.path().to_string()).unwrap_or_default(),
-            &error.to_string(),
+        ApiError::new(
+            StatusCode::BAD_REQUEST,
+            "malformed_json",
+            format!("The body is not valid JSON: {error}."),
         )
     })?;
-    // serde would also fill a struct from a list, by position.
-    if !bytes.trim_ascii_start().starts_with(b"{") {
+    if !is_object(bytes) {
         return Err(Invalid::new("invalid_request", "The body must be a JSON object.").into());
     }
     Ok(parsed)
+}
+
+/// For the routes that serve patients. Tracking the path is slow, so they do it only to explain a failure.
+pub fn parse_json_quickly<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> ApiResult<T> {
+    match serde_json::from_slice(bytes) {
+        Ok(parsed) if is_object(bytes) => Ok(parsed),
+        _ => parse_json(bytes),
+    }
+}
+
+/// serde would also fill a struct from a list, by position.
+fn is_object(json: &[u8]) -> bool {
+    json.trim_ascii_start().starts_with(b"{")
 }
 
 fn field_fault(path: &str, error: &str) -> ApiError {

@@ -30,7 +30,7 @@ pub fn across_folds(
     width: usize,
     predict: impl Fn(&Trial, &Matrix) -> Result<Matrix, Cancelled> + Sync,
 ) -> Result<Matrix, Cancelled> {
-    across_folds_within(FOLDS_AT_ONCE_UP_TO, trial, seed, width, predict)
+    across_folds_within(FOLDS_AT_ONCE_UP_TO, trial, seed, width, &predict)
 }
 
 /// The same, with the folds side by side only for at most this many patients.
@@ -39,7 +39,7 @@ pub fn across_folds_within(
     trial: &Trial,
     seed: u64,
     width: usize,
-    predict: impl Fn(&Trial, &Matrix) -> Result<Matrix, Cancelled> + Sync,
+    predict: &(dyn Fn(&Trial, &Matrix) -> Result<Matrix, Cancelled> + Sync),
 ) -> Result<Matrix, Cancelled> {
     let folds = trial.cross_fitting_folds(seed);
     let run = |fold: &Fold| predict(&trial.subset(&fold.training), &trial.values.pick_rows(&fold.held_out));

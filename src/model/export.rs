@@ -5,6 +5,7 @@ use sha2::{Digest, Sha256};
 
 use super::{FORMAT_VERSION, Model};
 use crate::invalid::Invalid;
+use crate::json;
 
 const CHECKSUM: &str = "sha256";
 /// One for each pair of eight arms. Each takes a table far larger than its JSON.
@@ -89,9 +90,9 @@ impl Model {
                 "The rule has more kernels than any fit makes. Export the model again.",
             ));
         }
-        let model: Self = serde_path_to_error::deserialize(&document).map_err(|error| {
+        let model: Self = json::from_value(&document).map_err(|error| {
             invalid(
-                &error.path().to_string(),
+                &error.path,
                 format!("The model is damaged at {:.300}. Export it again.", error.to_string()),
             )
         })?;

@@ -63,10 +63,14 @@ pub fn build_blocks(
 ) -> Matrix {
     let mut matrix = Matrix::zeros((rows, columns));
     if columns > 0 {
-        let blocks = matrix.flat_mut().par_chunks_mut(block_rows * columns);
-        blocks.enumerate().for_each(|(block, out)| fill(block * block_rows, out));
+        fill_blocks(matrix.flat_mut(), block_rows * columns, &|block, out| fill(block * block_rows, out));
     }
     matrix
+}
+
+/// Not generic, so that rayon's code is compiled once for all callers.
+fn fill_blocks(values: &mut [f64], block_size: usize, fill: &(dyn Fn(usize, &mut [f64]) + Sync)) {
+    values.par_chunks_mut(block_size).enumerate().for_each(|(block, out)| fill(block, out));
 }
 
 pub fn build_rows(rows: usize, columns: usize, fill: impl Fn(usize, &mut [f64]) + Sync) -> Matrix {
@@ -88,7 +92,7 @@ pub fn multiply(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Matrix {
 }
 
 /// Adds up `part(first row, row count)` over the blocks of `rows` rows.
-fn sum_blocks(rows: usize, size: usize, part: impl Fn(usize, usize) -> Vec<f64> + Sync) -> Vec<f64> {
+fn sum_blocks(rows: usize, size: usize, part: &(dyn Fn(usize, usize) -> Vec<f64> + Sync)) -> Vec<f64> {
     // A bounded number of blocks at a time bounds the memory of the partial sums.
     let starts: Vec<usize> = (0..rows).step_by(BLOCK_ROWS).collect();
     let mut total = vec![0.0; size];
@@ -145,7 +149,7 @@ fn mirrored(lower: &[f64], width: usize) -> Matrix {
 /// `XᵀX`
 pub fn gram(x: &Matrix) -> Matrix {
     mirrored(
-        &sum_blocks(x.nrows(), x.ncols().pow(2), |first, count| lower_gram(x.faer().subrows(first, count))),
+        &sum_blocks(x.nrows(), x.ncols().pow(2), &|first, count| lower_gram(x.faer().subrows(first, count))),
         x.ncols(),
     )
 }
@@ -153,7 +157,7 @@ pub fn gram(x: &Matrix) -> Matrix {
 /// `XᵀWX`, for weights that are not negative.
 pub fn weighted_gram(x: &Matrix, weights: &[f64]) -> Matrix {
     let width = x.ncols();
-    let lower = sum_blocks(x.nrows(), width * width, |first, count| {
+    let lower = sum_blocks(x.nrows(), width * width, &|first, count| {
         let mut scaled = Vec::with_capacity(count * width);
         for (row, weight) in weights.iter().enumerate().skip(first).take(count) {
             let root = weight.sqrt();
@@ -175,7 +179,7 @@ pub fn transposed_times(x: &Matrix, v: &[f64]) -> Vec<f64> {
             sum
         }
     }
-    sum_blocks(x.nrows(), x.ncols(), |first, count| part(x, first, &v[first..first + count]))
+    sum_blocks(x.nrows(), x.ncols(), &|first, count| part(x, first, &v[first..first + count]))
 }
 
 /// `Xv`
@@ -188,7 +192,7 @@ pub fn times(x: &Matrix, v: &[f64]) -> Vec<f64> {
         }
     }
     let mut out = vec![0.0; x.nrows()];
-    out.par_chunks_mut(BLOCK_ROWS).enumerate().for_each(|(block, out)| part(x, block * BLOCK_ROWS, v, out));
+    fill_blocks(&mut out, BLOCK_ROWS, &|block, out| part(x, block * BLOCK_ROWS, v, out));
     out
 }
 

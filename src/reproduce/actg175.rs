@@ -7,6 +7,7 @@ use super::published;
 use super::run::Run;
 use super::tables::{Block, Replicate, Score, comparison};
 use crate::evaluate::evaluation::self_normalized_value;
+use crate::json;
 use crate::numeric::stats::{mean, random, shuffled, standard_deviation};
 use crate::table;
 use crate::trial::spec::Design;
@@ -19,9 +20,9 @@ const PART: usize = 400;
 
 pub fn comparisons(file: &[u8], arms: &[u8]) -> Result<Vec<Trial>> {
     let table = table::read(file)?;
-    let outcome = serde_json::from_value(json!({"column": "cd420", "baseline": "cd40", "better": "higher"}))?;
+    let outcome = json::from_value(&json!({"column": "cd420", "baseline": "cd40", "better": "higher"}))?;
     let against = |arm: &u8| {
-        let treatment = serde_json::from_value(json!({"column": "arms", "arms": [0, arm]}))?;
+        let treatment = json::from_value(&json!({"column": "arms", "arms": [0, arm]}))?;
         let design = Design {
             treatment: &treatment,
             outcome: &outcome,

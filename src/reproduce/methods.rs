@@ -3,6 +3,7 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
+use crate::json;
 use crate::learn::control::Control;
 use crate::learn::paper::grid::Grid;
 use crate::learn::paper::tuning::{HeldOut, Tuner};
@@ -24,7 +25,7 @@ pub enum Method {
 }
 
 pub fn grid(learner: Value) -> Result<Grid> {
-    let spec: LearnerSpec = serde_json::from_value(learner)?;
+    let spec: LearnerSpec = json::from_value(&learner)?;
     Ok(Grid::new(&spec, spec.method())?)
 }
 

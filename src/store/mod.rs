@@ -74,7 +74,7 @@ fn to_json(value: &impl Serialize) -> Result<String> {
 }
 
 fn from_json<T: DeserializeOwned>(text: &str) -> Result<T> {
-    serde_json::from_str(text).map_err(unreadable)
+    crate::json::from_bytes(text.as_bytes()).map_err(|fault| unreadable(fault.error))
 }
 
 /// serde's own message can quote the stored data, which must stay out of the logs.

@@ -11,7 +11,7 @@ use super::models::ModelPath;
 use crate::http::App;
 use crate::http::directory::Served;
 use crate::http::error::{ApiResult, blocking};
-use crate::http::extract::{self, LARGEST_JSON, Query, parse_json, short_text};
+use crate::http::extract::{self, LARGEST_JSON, Query, parse_json_quickly, short_text};
 use crate::invalid::Invalid;
 use crate::model::explain::Explanation;
 use crate::model::recommend::Recommendation;
@@ -157,7 +157,7 @@ pub async fn one(
 ) -> ApiResult<Json<Answer>> {
     let served = app.directory.model(&path.id).await?;
     let body = extract::body(request, LARGEST_JSON).await?;
-    let request: RecommendRequest<'_> = parse_json(&body)?;
+    let request: RecommendRequest<'_> = parse_json_quickly(&body)?;
     request.reference.iter().try_for_each(|reference| short_text("reference", reference))?;
     let mut desk = Desk::new(&app, &served, caller, request.stage);
     let mut answer = desk.answer(&request.covariates, &request.exclude, request.reference)?;
@@ -167,7 +167,7 @@ pub async fn one(
         let explain = move || {
             Ok(served.model.explain(
                 request.stage,
-                &parse_json::<RecommendRequest<'_>>(&body)?.covariates,
+                &parse_json_quickly::<RecommendRequest<'_>>(&body)?.covariates,
                 &ranking,
             )?)
         };

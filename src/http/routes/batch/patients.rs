@@ -15,7 +15,7 @@ use crate::model::recommend::allowed_arms;
 use crate::model::summary::Interface;
 
 use crate::http::error::ApiResult;
-use crate::http::extract::{parse_json, short_text, without_byte_order_mark};
+use crate::http::extract::{parse_json_quickly, short_text, without_byte_order_mark};
 use crate::http::routes::recommend::Desk;
 use crate::invalid::{Invalid, quoted};
 use crate::table::errors::{self, is_error};
@@ -122,7 +122,7 @@ impl<'a> Patients<'a> {
             )
         };
         if options.format.is_none() && is_request(body, says_json) {
-            let BatchRequest { patients, exclude, stage: named } = parse_json(body)?;
+            let BatchRequest { patients, exclude, stage: named } = parse_json_quickly(body)?;
             *stage = named.unwrap_or(*stage);
             let arms = model.interface(*stage)?.arms;
             allowed_arms(arms, arms, &exclude)?;

@@ -17,7 +17,7 @@ use crate::cds::prefetch::templates;
 use crate::cds::service::{Hook, Service};
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult, blocking};
-use crate::http::extract::{self, parse_json};
+use crate::http::extract::{self, parse_json_quickly};
 use crate::http::routes::recommend::Desk;
 use crate::store::cds::{cards, services};
 use crate::store::keys::Caller;
@@ -77,7 +77,7 @@ pub async fn call(
     let body = extract::body(request, LARGEST_CALL).await?;
     let service = find(&app, &id).await?;
     let hook = service.hook;
-    let chart = move || Ok(parse_json::<Call<'_>>(&body)?.chart(hook)?);
+    let chart = move || Ok(parse_json_quickly::<Call<'_>>(&body)?.chart(hook)?);
     let card = answer(&app, caller, &id, service, chart).await.map_err(ApiError::into_bad_request)?;
     if let Some(uuid) = card.as_ref().and_then(|card| card.uuid) {
         cards::insert(&app.pool, uuid, &id).await?;
@@ -98,7 +98,8 @@ pub async fn preview(
 ) -> ApiResult<Json<Cards>> {
     let body = extract::body(request, LARGEST_CALL).await?;
     let service = find(&app, &id).await?;
-    let card = answer(&app, caller, &id, service, move || Ok(Chart::of_bundle(parse_json(&body)?)?)).await?;
+    let card =
+        answer(&app, caller, &id, service, move || Ok(Chart::of_bundle(parse_json_quickly(&body)?)?)).await?;
     Ok(Json(Cards { cards: card.into_iter().collect() }))
 }
 
