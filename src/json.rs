@@ -4,8 +4,11 @@
 //! stored documents all go through this one.
 
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::Value;
+
+/// serde takes a number in place of a named choice for a fault of syntax, and says this.
+const NOT_A_CHOICE: &str = "expected value";
 
 #[derive(Debug, thiserror::Error)]
 #[error("{}{}", self.place(), self.reason())]
@@ -21,10 +24,32 @@ impl Fault {
     }
 
     /// Without the line and column, which the path says better.
-    fn reason(&self) -> String {
+    pub fn reason(&self) -> String {
         let message = self.error.to_string();
-        message.rsplit_once(" at line ").map_or(&*message, |(reason, _)| reason).to_owned()
+        in_plain_words(message.rsplit_once(" at line ").map_or(&message, |(reason, _)| reason))
     }
+
+    /// Whether the `document` that gave this fault is not JSON at all.
+    pub fn is_malformed(&self, document: &[u8]) -> bool {
+        let is_json = || serde_json::from_slice::<IgnoredAny>(document).is_ok();
+        !(self.error.is_data() || self.error.to_string().starts_with(NOT_A_CHOICE) && is_json())
+    }
+}
+
+/// serde names Rust's types.
+fn in_plain_words(reason: &str) -> String {
+    if reason == NOT_A_CHOICE {
+        return "expected the name of one of its choices".into();
+    }
+    let Some((found, expected)) = reason.rsplit_once(", expected ") else { return reason.into() };
+    let expected = match expected {
+        "u8" | "u16" | "u32" | "u64" | "usize" => "a whole number in its range",
+        "f64" => "a number",
+        "a sequence" => "a list",
+        _ if expected == "a map" || expected.starts_with("struct ") => "an object",
+        _ => expected,
+    };
+    format!("{found}, expected {expected}")
 }
 
 pub fn from_bytes<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, Fault> {

@@ -15,7 +15,7 @@ use uuid::Uuid;
 use super::error::{ApiError, ApiResult};
 use super::layers::stall::Stalled;
 use crate::invalid::Invalid;
-use crate::json::{self, Fault};
+use crate::json;
 
 pub const LARGEST_JSON: usize = 1 << 20;
 /// Room for the boundaries and headers around a multipart file.
@@ -34,20 +34,16 @@ impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Input<T> {
 
 pub fn parse_json<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> ApiResult<T> {
     let bytes = without_byte_order_mark(bytes);
-    let parsed = json::from_bytes(bytes).map_err(|Fault { path, error }| {
-        if error.is_data() {
-            return field_fault(&path, &error.to_string());
+    match json::from_bytes(bytes) {
+        Err(fault) if fault.is_malformed(bytes) => {
+            let message = format!("The body is not valid JSON: {}.", fault.error);
+            Err(ApiError::new(StatusCode::BAD_REQUEST, "malformed_json", message))
         }
-        ApiError::new(
-            StatusCode::BAD_REQUEST,
-            "malformed_json",
-            format!("The body is not valid JSON: {error}."),
-        )
-    })?;
-    if !is_object(bytes) {
-        return Err(Invalid::new("invalid_request", "The body must be a JSON object.").into());
+        _ if !is_object(bytes) => {
+            Err(Invalid::new("invalid_request", "The body must be a JSON object.").into())
+        }
+        parsed => parsed.map_err(|fault| field_fault(&fault.path, &fault.reason())),
     }
-    Ok(parsed)
 }
 
 /// For the routes that serve patients. Tracking the path is slow, so they do it only to explain a failure.
@@ -64,7 +60,7 @@ fn is_object(json: &[u8]) -> bool {
 }
 
 fn field_fault(path: &str, error: &str) -> ApiError {
-    let error: String = error.split(" at line ").next().unwrap_or_default().chars().take(500).collect();
+    let error: String = error.chars().take(500).collect();
     let missing = error.strip_prefix("missing field `").and_then(|rest| rest.strip_suffix('`'));
     let field: Vec<&str> = [Some(path.trim_start_matches('.')), missing]
         .into_iter()

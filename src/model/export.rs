@@ -93,7 +93,7 @@ impl Model {
         let model: Self = json::from_value(&document).map_err(|error| {
             invalid(
                 &error.path,
-                format!("The model is damaged at {:.300}. Export it again.", error.to_string()),
+                format!("The model is damaged ({:.300}). Export it again.", error.to_string()),
             )
         })?;
         model.check()?;

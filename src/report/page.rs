@@ -12,7 +12,7 @@ use super::rule_plots::{self, colour, swatch};
 use super::tuning_plot::tuning;
 use super::value_plots::{Interval, bars, intervals};
 use super::words::{
-    Units, advice, allowances, arm_name, by_arm, headline, headline_of, percent, setting, terms,
+    Units, advice, allowances, arm_name, by_arm, headline, headline_of, only_arm, percent, setting, terms,
 };
 use super::{sources, stages};
 use crate::evaluate::evaluation::{Evaluation, Finding, Verdict};
@@ -130,15 +130,6 @@ fn each_stage(summary: &Summary, units: &Units, direction: &str) -> Markup {
 fn is_shown_first(code: &Code) -> bool {
     (code.audience() == Audience::Clinician || [Code::BudgetUnused, Code::EligibleAtStart].contains(code))
         && ![Code::NoEvidence, Code::ConstantRule, Code::UnmeasuredConfounding].contains(code)
-}
-
-fn only_arm(summary: &Summary) -> Option<&str> {
-    summary
-        .figures
-        .recipients
-        .iter()
-        .find(|recipients| recipients.share == 1.0)
-        .map(|recipients| recipients.arm.as_str())
 }
 
 fn value(summary: &Summary, evaluation: &Evaluation, units: &Units, direction: &str) -> Markup {

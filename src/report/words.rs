@@ -120,6 +120,16 @@ pub fn headline_of(summary: &Summary, evaluation: &Evaluation) -> String {
     }
 }
 
+/// The arm that the rule gives everyone, if it does.
+pub fn only_arm(summary: &Summary) -> Option<&str> {
+    summary
+        .figures
+        .recipients
+        .iter()
+        .find(|recipients| recipients.share == 1.0)
+        .map(|recipients| recipients.arm.as_str())
+}
+
 /// What the test of heterogeneity adds to the headline, and what to do.
 pub fn advice(summary: &Summary) -> Option<String> {
     let evaluation = summary.evaluation.as_ref()?;
@@ -134,6 +144,10 @@ pub fn advice(summary: &Summary) -> Option<String> {
     };
     let advice = match evaluation.finding() {
         Finding::Helps => "Follow the rule, and weigh each patient's expected outcomes.".into(),
+        Finding::EffectsDiffer if evaluation.stages == 1 && only_arm(summary).is_some() => format!(
+            "The rule found no one who should get another arm, but some gain more than others: {}.",
+            summary.request.treatment.guide()
+        ),
         Finding::EffectsDiffer => format!(
             "Do not take this for a reason to treat everyone alike: {}.",
             summary.request.treatment.guide()
@@ -142,7 +156,7 @@ pub fn advice(summary: &Summary) -> Option<String> {
             "There is no sign that it does, though the trial may be too small to tell. {simpler} is the simpler choice."
         ),
     };
-    Some(format!("A held-out test of whether the effect differs between patients gives {p_value}. {advice}"))
+    Some(format!("A test of whether the effect differs between patients gives {p_value}. {advice}"))
 }
 
 /// The costs and the budget, if there are any.

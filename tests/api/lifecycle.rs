@@ -82,7 +82,16 @@ fn every_error_is_a_problem_with_a_request_id() {
     let wrong_method = app.get("/v1/fits");
     wrong_method.problem(405, "method_not_allowed", &[]);
     assert_eq!(wrong_method.header("allow"), "POST");
-    app.send("POST", "/v1/fits", &[], "{").problem(400, "malformed_json", &[]);
+    for broken in ["{", r#"{"outcome": {"better": }}"#] {
+        app.send("POST", "/v1/fits", &[], broken).problem(400, "malformed_json", &[]);
+    }
+    for (body, words) in [
+        (json!({"outcome": {"better": 3}}), "outcome.better is invalid: expected the name"),
+        (json!({"seed": "x"}), "expected a whole number"),
+        (json!([{}]), "must be a JSON object"),
+    ] {
+        assert!(text(&app.post("/v1/fits", &body).expect(422)["detail"]).contains(words));
+    }
     app.post("/v1/fits", &json!({})).problem(422, "invalid_request", &["dataset_id"]);
     assert_eq!(
         app.send("GET", "/healthz", &[("x-request-id", "mine-1")], "").header("x-request-id"),

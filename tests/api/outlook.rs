@@ -141,3 +141,18 @@ fn restricted_means_of_several_arms_stay_within_the_horizon() {
     }
     assert!(number(&app.recommend(&model, &at(-9.0))["expected"]["2"]["upper"]) <= 4.0);
 }
+
+#[test]
+fn a_large_effect_in_a_small_arm_is_not_taken_for_one_that_differs() {
+    let app = TestApp::start();
+    // No one in the small arm has a high x1, so its best outcomes are never seen.
+    let dataset = app.upload(trial(HEADER, 400, |i, draws| {
+        let [x1, x2, x3, noise] = [(); 4].map(|()| draws.normal());
+        let arm = f64::from(i % 8 == 0 && x1 < 1.0);
+        format!("{x1},{x2},{x3},{arm},{}", 2.0 * x1 + 5.0 * arm + 0.05 * noise)
+    }));
+    let evaluation = &app.fit(&default_request(&dataset, json!({})))["evaluation"];
+    let mean = |arm: &str| number(&evaluation["arms"][arm]["estimate"]);
+    assert!(number(&evaluation["heterogeneity"]["p_value"]) > 0.05);
+    assert!((mean("1") - mean("0") - 5.0).abs() < 0.05);
+}

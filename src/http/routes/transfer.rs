@@ -57,7 +57,10 @@ pub async fn import(
 ) -> ApiResult<(StatusCode, Json<ModelRecord>)> {
     let permit = app.gates.upload()?;
     let (document, _) = extract::file(request, app.settings.limits().bytes, |_| Ok(())).await?;
-    let (new, _permit) = blocking(move || Ok((NewModel::new(&Model::import(&document)?)?, permit))).await?;
+    let (new, _permit) = blocking(move || {
+        Ok((NewModel::new(&Model::import(extract::without_byte_order_mark(&document))?)?, permit))
+    })
+    .await?;
     let (id, mut transaction) = (Uuid::now_v7(), app.pool.begin().await?);
     models::insert(&mut transaction, id, None, &new).await?;
     events::record(&mut transaction, Some(caller.key_id), Action::ModelImported, id, None).await?;

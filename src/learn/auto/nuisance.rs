@@ -57,7 +57,13 @@ pub fn outcomes(
         let (own, _) = fit(members, capped)?;
         predicted.column_mut(arm).iter_mut().zip(own).for_each(|(sum, own)| *sum += own + shift);
     }
-    keep_within(&mut predicted, &trial.outcome);
+    let [lowest, highest] = range(minus(&trial.outcome, &pick(&means, &trial.arm)));
+    for (column, mean) in predicted.columns_mut().into_iter().zip(&means) {
+        // A small arm may lack the patients who would do best or worst on it, and they must not be cut short.
+        let unseen =
+            [mean + lowest, mean + highest].map(|end| trial.ceiling.map_or(end, |top| end.min(top).max(0.0)));
+        keep_within(column, trial.outcome.iter().chain(&unseen));
+    }
     Ok(predicted)
 }
 
