@@ -29,7 +29,7 @@ pub fn changes(old: Side<'_>, new: Side<'_>) -> Vec<String> {
     if !all.is_empty() {
         fields.iter_mut().for_each(|own| own["exclude"] = Value::Null);
     }
-    all.extend(differences("", &fields[0], &fields[1]));
+    all.extend(differences(&[], &fields[0], &fields[1]));
     all
 }
 
@@ -92,15 +92,14 @@ fn in_words(value: &Value) -> String {
     }
 }
 
-fn differences(field: &str, old: &Value, new: &Value) -> Vec<String> {
+fn differences(path: &[&str], old: &Value, new: &Value) -> Vec<String> {
+    let field = format!("“{}”", path.join(": ").replace('_', " "));
     let shown = |value: &Value| in_words(value).chars().take(300).collect::<String>();
     match (old, new) {
         _ if old == new => Vec::new(),
         (Value::Object(before), Value::Object(after)) => {
             let keys: BTreeSet<&String> = before.keys().chain(after.keys()).collect();
-            let within = |key: &String| {
-                differences(format!("{field}.{key}").trim_start_matches('.'), &old[key], &new[key])
-            };
+            let within = |key: &String| differences(&[path, &[key]].concat(), &old[key], &new[key]);
             keys.into_iter().flat_map(within).collect()
         }
         (Value::Null, _) => vec![format!("Set {field} to {}.", shown(new))],

@@ -2,4 +2,5 @@
 
 pub mod inputs;
 mod run;
+pub mod threads;
 pub mod worker;

@@ -42,7 +42,7 @@ impl From<Invalid> for End {
         if invalid.code == ErrorCode::Cancelled {
             return Self::Stopped;
         }
-        Self::Finished(Err(JobError { code: invalid.code.name().into(), detail: invalid.to_string() }))
+        Self::Finished(Err(JobError::new(invalid.code, invalid.to_string())))
     }
 }
 
@@ -59,7 +59,7 @@ fn fitted(inputs: Inputs, control: &Control) -> Result<End, Invalid> {
 fn internal_failure(cause: &str) -> End {
     tracing::error!(cause, "the job failed");
     let detail = "The fit failed through a fault in owlrx or its database. The worker's log has the cause, under this job's id.";
-    End::Finished(Err(JobError { code: "internal_error".into(), detail: detail.into() }))
+    End::Finished(Err(JobError::new(ErrorCode::InternalError, detail)))
 }
 
 impl Runner {
@@ -158,5 +158,5 @@ fn given_up(error: &sqlx::Error) -> End {
     let detail = format!(
         "The database gave up on this job's statements {MOST_SETBACKS} times. Raise its statement_timeout and OWLRX_DATABASE_TIMEOUT_SECONDS, and fit again."
     );
-    End::Finished(Err(JobError { code: "database_timeout".into(), detail }))
+    End::Finished(Err(JobError::new(ErrorCode::DatabaseTimeout, detail)))
 }

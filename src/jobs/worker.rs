@@ -8,6 +8,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::run::Runner;
+use super::threads::fitting_threads;
 use crate::store::notices::{self, JOB_QUEUED};
 use crate::store::pool::Pool;
 use crate::store::{self, jobs};
@@ -44,11 +45,8 @@ pub async fn work(
     pulse: &Pulse,
     stopping: &CancellationToken,
 ) -> anyhow::Result<()> {
-    let threads = rayon::ThreadPoolBuilder::new()
-        .thread_name(|index| format!("fit-{index}"))
-        .start_handler(|_| yield_to_requests())
-        .build()?;
-    let runner = Arc::new(Runner { pool: pool.clone(), threads, stopping: stopping.clone() });
+    let runner =
+        Arc::new(Runner { pool: pool.clone(), threads: fitting_threads()?, stopping: stopping.clone() });
     let queue = Queue {
         pool: pool.within(LONGEST_POLL),
         runner,
@@ -116,15 +114,6 @@ impl Queue {
             store::Result::Ok(true)
         });
         Ok(claimed.await??)
-    }
-}
-
-/// Recommendations and Postgres come before fits. Only on Linux does a thread have a priority of its own.
-fn yield_to_requests() {
-    if cfg!(target_os = "linux")
-        && let Err(error) = rustix::process::setpriority_process(None, 19)
-    {
-        tracing::warn!(%error, "cannot lower the priority of fits");
     }
 }
 

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
+use owlrx_base::invalid::ErrorCode;
 use owlrx_engine::learn::control::Progress;
 use owlrx_engine::model::request::FitRequest;
 use serde::{Deserialize, Serialize};
@@ -44,6 +45,12 @@ impl Status {
 pub struct JobError {
     pub code: String,
     pub detail: String,
+}
+
+impl JobError {
+    pub fn new(code: ErrorCode, detail: impl Into<String>) -> Self {
+        Self { code: code.name().into(), detail: detail.into() }
+    }
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -228,12 +235,12 @@ pub async fn release(pool: &Pool, claim: Claim, pause: Duration) -> Result<()> {
 
 /// A running job that has not reported for `silence` has lost its worker. It is queued again, or fails after its third crash.
 pub async fn recover(pool: &Pool, silence: Duration) -> Result<()> {
-    let error = JobError {
-        code: "worker_lost".into(),
-        detail: format!(
+    let error = JobError::new(
+        ErrorCode::WorkerLost,
+        format!(
             "The worker died {MOST_CRASHES} times while running this job, perhaps for lack of memory. Give workers more memory, or fit less data."
         ),
-    };
+    );
     let query = sqlx::query(
         "UPDATE jobs SET crashes = crashes + 1, seen_at = now(), progress = $2,
              status = CASE WHEN crashes + 1 < $3 THEN 'queued' ELSE 'failed' END,

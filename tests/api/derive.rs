@@ -202,6 +202,7 @@ fn trials_are_stacked_and_what_differs_between_them_is_said() {
     ] {
         assert!(said.contains(words), "{said}");
     }
+    assert!(warning_codes(&all).contains(&"stacks_differ"));
     assert_eq!(items(&all["sources"]).len(), 3);
 
     let measured = |unit: f64| {

@@ -78,6 +78,23 @@ fn past_a_bound_the_answer_is_a_refusal() {
 }
 
 #[test]
+fn a_validation_has_the_memory_limit_of_a_job() {
+    let app = TestApp::with(&[("OWLRX_MAX_JOB_MEMORY_MIB", "20")]);
+    let small = app.upload(TRIAL);
+    let model = app.fit(&request(&small, json!({})));
+    let (header, rows) = TRIAL.split_once('\n').unwrap();
+    let large = app.upload(&format!("{header}\n{}", rows.repeat(10_000 / rows.lines().count())));
+    let evaluate = |dataset: &Value| {
+        app.post(
+            &format!("/v1/models/{}/evaluate", text(&model["id"])),
+            &json!({"dataset_id": dataset["id"]}),
+        )
+    };
+    evaluate(&large).problem(422, "job_too_large", &["MiB"]);
+    evaluate(&small).expect(200);
+}
+
+#[test]
 fn the_rate_limit_is_for_each_key() {
     let app = TestApp::with(&[("OWLRX_RATE_LIMIT", "2")]);
     let (other, _) = app.with_role("analyst");

@@ -204,7 +204,7 @@ def publish(service, console):
     assert console.control("Allergies that rule out Drug: codes").get_attribute("value") == "29046, 3827"
     console.type("From the age of", "30")
     console.press("Publish the changes")
-    console.see("The last change: Set “Who it is for: min age” to 30.")
+    console.see("The last change: Set “applies to: min age” to 30.")
     after = service.call("GET", "cds-services/drug-or-not")
     assert (after["exclude"], after["covariates"]) == (before["exclude"], before["covariates"])
     assert after["applies_to"] == {"min_age": 30}

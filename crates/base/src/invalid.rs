@@ -24,6 +24,7 @@ pub enum ErrorCode {
     ChangedStages,
     ColumnReused,
     ConstantOutcome,
+    DatabaseTimeout,
     DatabaseUnavailable,
     DatasetDeleted,
     DatasetInUse,
@@ -110,6 +111,7 @@ pub enum ErrorCode {
     UnsupportedFormatVersion,
     ValueSetInUse,
     ValueSetTaken,
+    WorkerLost,
     WrongEncoding,
 }
 

@@ -249,10 +249,7 @@ pub struct Cholesky(Mat<f64>);
 impl Cholesky {
     /// Factors `matrix + diag(ridge)`; `None` if that is not positive definite.
     pub fn new(matrix: &Matrix, ridge: impl Fn(usize) -> f64) -> Option<Self> {
-        Self::from_lower(matrix.nrows(), &|i, out| {
-            out.copy_from_slice(&matrix.at(i)[i..]);
-            out[0] += ridge(i);
-        })
+        Self::with_jitter(matrix, &Vec::from_iter(0..matrix.nrows()), &ridge, 0.0)
     }
 
     /// Like [`Self::new`], for a matrix that is positive definite but for rounding: the diagonal is raised until it factors.
@@ -262,23 +259,25 @@ impl Cholesky {
 
     /// Like [`Self::regularized`], for only these rows and columns.
     pub fn of_part(matrix: &Matrix, kept: &[usize], ridge: impl Fn(usize) -> f64) -> Self {
-        let attempt = |jitter: f64| {
-            Self::from_lower(kept.len(), &|i, out| {
-                let row = matrix.at(kept[i]);
-                out.iter_mut().zip(&kept[i..]).for_each(|(out, &column)| *out = row[column]);
-                out[0] += ridge(i) + jitter * out[0];
-            })
-        };
         [0.0, 1e-10, 1e-6, 1e-2]
             .into_iter()
-            .find_map(attempt)
+            .find_map(|jitter| Self::with_jitter(matrix, kept, &ridge, jitter))
             .unwrap_or_else(|| Self(Mat::identity(kept.len(), kept.len())))
     }
 
-    /// `fill` writes each column, from the diagonal down.
-    fn from_lower(size: usize, fill: &dyn Fn(usize, &mut [f64])) -> Option<Self> {
+    fn with_jitter(
+        matrix: &Matrix,
+        kept: &[usize],
+        ridge: &dyn Fn(usize) -> f64,
+        jitter: f64,
+    ) -> Option<Self> {
+        let size = kept.len();
         let mut lower = Mat::zeros(size, size);
-        (0..size).for_each(|i| fill(i, &mut lower.col_as_slice_mut(i)[i..]));
+        for i in 0..size {
+            let (row, out) = (matrix.at(kept[i]), &mut lower.col_as_slice_mut(i)[i..]);
+            out.iter_mut().zip(&kept[i..]).for_each(|(out, &column)| *out = row[column]);
+            out[0] += ridge(i) + jitter * out[0];
+        }
         let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
         let stack = MemStack::new(&mut memory);
         cholesky_in_place(lower.as_mut(), Default::default(), Par::Seq, stack, Default::default()).ok()?;

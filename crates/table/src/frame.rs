@@ -55,9 +55,17 @@ impl Table {
 }
 
 pub fn find_column<S: AsRef<str>>(name: &str, field: &str, known: &[S]) -> Result<usize, Invalid> {
+    find_column_of("The dataset", name, field, known)
+}
+
+pub(crate) fn find_column_of<S: AsRef<str>>(
+    dataset: &str,
+    name: &str,
+    field: &str,
+    known: &[S],
+) -> Result<usize, Invalid> {
     names::find_name(name, known).ok_or_else(|| {
-        let message =
-            format!("The dataset has no column {}. {}", quoted(name), names::suggestion(name, known));
+        let message = format!("{dataset} has no column {}. {}", quoted(name), names::suggestion(name, known));
         Invalid::field(ErrorCode::UnknownColumn, field, message)
     })
 }

@@ -94,7 +94,7 @@ fn days_of_levels(name: &str, labels: &Labels, day_first: Option<bool>) -> Resul
     match by_day.iter().zip(&by_month).position(|(one, other)| one != other) {
         Some(level) if count(&by_day) == count(&by_month) => {
             let message = format!(
-                "In {}, the day and the month of {} could be swapped. Add \"day_first\": true or false to a compute or pick step.",
+                "In {}, the day and the month of {} could be swapped. Say which comes first with day_first, in a compute or pick step.",
                 quoted(name),
                 quoted(&labels.levels[level])
             );

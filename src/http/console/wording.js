@@ -73,6 +73,8 @@ const PATH = new RegExp(
   String.raw`\b(?:(?:(?:${LISTS})\[\d+\]|(?:${PARTS})\.\w+)(?:\.\w+|\[\d+\])*|(?:${SINGLE.join("|")})\b)`,
   "g",
 );
+/** A clause that ends in JSON. */
+const EXAMPLE = /,[a-z ]+\[?\{.*\}\]?/g;
 /** What is in quotes is the user's own. */
 const QUOTED = /("(?:[^"\\]|\\.)*"|“[^”]*”)/;
 
@@ -80,24 +82,12 @@ const QUOTED = /("(?:[^"\\]|\\.)*"|“[^”]*”)/;
 export function plain(message) {
   const outsideQuotes = (/** @type {string} */ text) =>
     text
-      .replace(/ is missing or null, but (.*)\. Send its value\./, " is empty, but $1. Fill it in.")
-      .replace(/Send it to POST \S*\w/g, "Upload it on the page of services")
       .replace(/ ?(?:(?:GET|POST|PUT|DELETE) \/|\/docs )\S*[^.]*\.(?= |$)/g, "")
       .replace(/\?([a-z_]+)=((?:[^\s.,]|[.,](?=\S))*)/g, parameter)
       .replace(PATH, label);
   return message
-    .replace(/"day_first": true or false to a compute or pick step/g, "an answer under “Dates are written”")
-    .replace(/,? (?:as in|such as) \[?\{.*\}\]?/g, "")
+    .replace(EXAMPLE, "")
     .split(QUOTED)
     .map((part, place) => (place % 2 ? part : outsideQuotes(part)))
     .join("");
 }
-
-/** A change to a service names its field by a path, every part of which matters. @param {string} change */
-export const changeInWords = (change) =>
-  change.replace(/^(Set|Removed|Changed) (.+?)(?= to | from |, which was )/, (_, verb, /** @type {string} */ path) => {
-    const [part, ...rest] = path.split(".");
-    const parts =
-      part === "covariates" ? rest : [part === "exclude" ? "What rules out an arm" : label(part).slice(1, -1), ...rest];
-    return `${verb} “${parts.join(": ").replaceAll("_", " ")}”`;
-  });

@@ -21,9 +21,10 @@ use uuid::Uuid;
 
 use super::models::ModelPath;
 use crate::http::App;
-use crate::http::error::{ApiResult, blocking};
+use crate::http::error::{ApiError, ApiResult, blocking};
 use crate::http::extract::Input;
 use crate::jobs::inputs::{self, Loaded};
+use crate::jobs::threads::fitting_threads;
 
 const TARGET: &str = "target.dataset_id";
 
@@ -95,7 +96,7 @@ pub async fn evaluate(
     let (served, permit) = (app.directory.model(&path.id).await?, app.gates.dataset().await?);
     let (loaded, target) = request.load(&app, &served.model).await?;
     let stopper = CancelOnDrop(Arc::default());
-    let control = stopper.0.clone();
+    let (control, memory) = (stopper.0.clone(), app.settings.job_memory());
     blocking(move || {
         let _permit = permit;
         let whom = match (&request.weights, &target) {
@@ -103,13 +104,12 @@ pub async fn evaluate(
             (None, Some(target)) => Whom::Target(&target.table),
             (None, None) => Whom::Trial,
         };
-        let validation = served.model.validate(
-            &loaded.table,
-            (&loaded.sha256, &loaded.warnings),
-            request.asked(),
-            whom,
-            &control,
-        )?;
+        // The AIPW scores need outcome models of these patients. The route answers at once, so it cannot be a job.
+        let threads = fitting_threads().map_err(|_| ApiError::internal("cannot start threads"))?;
+        let source = (&loaded.sha256[..], &loaded.warnings[..]);
+        let validation = threads.install(|| {
+            served.model.validate(&loaded.table, source, request.asked(), whom, memory, &control)
+        })?;
         let summary =
             Summary { evaluation: Some(validation.evaluation.clone()), ..served.model.summary.clone() };
         let Conclusions { effects, rule, compared, .. } = Words::of(&summary).conclusions();

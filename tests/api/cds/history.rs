@@ -17,7 +17,7 @@ fn every_version_is_kept_and_a_dropped_exclusion_is_named_first() {
     let changes = [
         "Dropped an exclusion: ACE inhibitor is no longer ruled out by a matching allergy (RxNorm 29046).",
         "Added an exclusion: ACE inhibitor is now ruled out by a matching medication (RxNorm 1656328).",
-        "Changed description from \"For hypertension\" to \"Another\".",
+        "Changed “description” from \"For hypertension\" to \"Another\".",
     ];
     assert_eq!(reply["changes"], json!(changes));
     assert!(

@@ -1,4 +1,6 @@
 //! The rule against one of the user's own: the mean of Γ(d) − Γ(d₀) over the held-out AIPW scores, paired by patient.
+//!
+//! The served rule's variance widens both limits here, so the user's rule is a little harder to beat than a single arm.
 
 use std::collections::BTreeMap;
 
@@ -35,16 +37,16 @@ pub struct Compared {
 }
 
 impl Compared {
-    /// `stand_in` is the variance by which the folds' rules stand in for the served one. `margin` is a rounding error.
+    /// `served_variance` is from [`Values::served_rule_variance`]. `margin` is a rounding error.
     pub(super) fn new(
         comparator: &Comparator,
         trial: &Trial,
         values: &Values<'_>,
         served: &Served,
-        [stand_in, margin]: [f64; 2],
+        [served_variance, margin]: [f64; 2],
     ) -> Self {
         let population = values.population;
-        let gain = values.gain_over(&comparator.decisions).widened(stand_in);
+        let gain = values.gain_over(&comparator.decisions).widened(served_variance);
         let share_recommended = shares(trial, std::slice::from_ref(&comparator.decisions), population);
         Self {
             name: comparator.rule.name.clone(),

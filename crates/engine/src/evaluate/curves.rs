@@ -1,4 +1,5 @@
-//! The value against the share of patients who are treated, best first: a Qini curve on the outcome's own scale.
+//! The value against the share of patients who are treated, best first: a Qini curve on the outcome's own scale
+//! (Radcliffe, Direct Marketing Analytics Journal 2007). Each point is a mean of held-out AIPW scores.
 
 use owlrx_numeric::linalg::Matrix;
 use owlrx_numeric::stats::order_of;
@@ -10,6 +11,7 @@ use super::means::Means;
 use crate::rule::pair_index;
 use crate::trial::Trial;
 
+/// Deciles, as is usual.
 const STEPS: usize = 10;
 
 /// The mean outcome if the held-out patients whose scores most favour `arm` got it, and the rest `versus`.

@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::estimate::Estimate;
-use super::hazard_ratio::{falling_root, log_hazard_ratio};
+use super::hazard_ratio::log_hazard_ratio;
+use super::marginal_link::MarginalLink;
 use super::value::Values;
 use crate::trial::regime::{Regime, Sequence};
 use crate::trial::spec::{OutcomeKind, Scale};
@@ -114,29 +115,18 @@ fn log_ratio_of_means(
     means: [Estimate; 2],
     contrast: &dyn Fn(f64) -> Estimate,
 ) -> Option<Estimate> {
-    let room = |mean: f64| mean.min(trial.kind.ceiling().unwrap_or(f64::INFINITY) - mean);
-    if means.iter().any(|mean| room(mean.estimate) <= NO_EVENT * mean.se) {
+    let link = MarginalLink { kind: trial.kind, scale: trial.scale };
+    if means.iter().any(|mean| link.room(mean.estimate) <= NO_EVENT * mean.se) {
         return None;
     }
-    let g = |mean: f64| match trial.kind {
-        OutcomeKind::Risk if trial.scale == Scale::Hazard => (-(-mean).ln_1p()).ln(),
-        OutcomeKind::Risk => (mean / (1.0 - mean)).ln(),
-        OutcomeKind::RestrictedMean { horizon } => log_constant_hazard(mean / horizon),
-        OutcomeKind::Number | OutcomeKind::Rate => mean.ln(),
-    };
-    let slope = |mean: f64| {
-        let step = 1e-3 * room(mean);
-        (g(mean + step) - g(mean - step)) / (2.0 * step)
-    };
     let [control, arm] = means.map(|mean| mean.estimate);
-    let linear = contrast(slope(control) / slope(arm));
-    let (estimate, factor) = (g(arm) - g(control), slope(arm).abs());
-    let reach = factor * (linear.upper - linear.estimate);
-    Some(Estimate { estimate, se: factor * linear.se, lower: estimate - reach, upper: estimate + reach })
-}
-
-/// The log of the constant hazard λ whose restricted mean is this share of the horizon: (1 − exp(−λ)) / λ.
-fn log_constant_hazard(share: f64) -> f64 {
-    let excess = |log_hazard: f64| -(-log_hazard.exp()).exp_m1() / log_hazard.exp() - share;
-    falling_root(excess, [-30.0, 30.0]).unwrap_or(f64::NAN)
+    let linear = contrast(link.slope(control) / link.slope(arm));
+    let (estimate, factor) = (link.at(arm) - link.at(control), link.slope(arm).abs());
+    let half_width = factor * (linear.upper - linear.estimate);
+    Some(Estimate {
+        estimate,
+        se: factor * linear.se,
+        lower: estimate - half_width,
+        upper: estimate + half_width,
+    })
 }

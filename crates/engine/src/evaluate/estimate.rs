@@ -19,32 +19,37 @@ pub struct Estimate {
 impl Estimate {
     /// With Student's interval.
     pub fn new(estimate: f64, se: f64, freedom: f64) -> Self {
-        let reach = student_975(freedom) * se;
+        let half_width = student_975(freedom) * se;
         // Adding zero turns −0 into 0.
-        Self { estimate: estimate + 0.0, se, lower: estimate - reach + 0.0, upper: estimate + reach }
+        Self {
+            estimate: estimate + 0.0,
+            se,
+            lower: estimate - half_width + 0.0,
+            upper: estimate + half_width,
+        }
     }
 
     /// With this much more variance.
     pub fn widened(self, variance: f64) -> Self {
         let se = (self.se * self.se + variance).sqrt();
-        let reach = se
+        let half_width = se
             * if self.se > 0.0 { (self.upper - self.estimate) / self.se } else { student_975(f64::INFINITY) };
-        Self { se, lower: self.estimate - reach + 0.0, upper: self.estimate + reach, ..self }
+        Self { se, lower: self.estimate - half_width + 0.0, upper: self.estimate + half_width, ..self }
     }
 
     /// Repeated cross-fitting (Chernozhukov and others, Econometrics Journal 2018): the mean of the estimates from S
-    /// splits of the same patients, with the variance mean(se²) + var(estimates) / S. The paper adds the splits' whole
-    /// variance. Dividing it by S is our own: only that much of their luck is left in the mean.
+    /// splits of the same patients, with the variance mean(se²) + var(estimates) / S. They add the splits' whole
+    /// variance. Dividing it by S is our own: only that much Monte Carlo error is left in the mean.
     pub fn of_repeats(all: &[Self]) -> Self {
         let each = |of: fn(&Self) -> f64| all.iter().map(of).collect::<Vec<f64>>();
         let estimates = each(|one| one.estimate);
         let estimate = mean(&estimates);
-        let reach = mean(&each(|one| (one.upper - one.estimate).powi(2))).sqrt();
+        let half_width = mean(&each(|one| (one.upper - one.estimate).powi(2))).sqrt();
         let typical = Self {
             estimate,
             se: mean(&each(|one| one.se * one.se)).sqrt(),
-            lower: estimate - reach,
-            upper: estimate + reach,
+            lower: estimate - half_width,
+            upper: estimate + half_width,
         };
         typical.widened(standard_deviation(&estimates).powi(2) / all.len() as f64)
     }

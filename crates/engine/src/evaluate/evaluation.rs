@@ -1,4 +1,4 @@
-//! What a rule is worth, beside giving everyone the same arm.
+//! The value of a rule, beside giving everyone the same arm.
 
 use std::collections::BTreeMap;
 use std::f64::consts::SQRT_2;
@@ -97,7 +97,7 @@ pub struct Evaluation {
     /// How often the cross-fitting was done, each time on new folds.
     #[serde(default = "once")]
     pub repeats: usize,
-    /// With more than one, `arms` and `best_single_arm` are fixed sequences, and the fields below `verdict` but `heterogeneity` are of stage 1.
+    /// With more than one, `arms` and `best_single_arm` are fixed sequences, `self_normalized_value` is null, and the groups, shares, quintiles, curves and calibration are of stage 1.
     #[serde(default = "once")]
     pub stages: usize,
     /// For each arm against the first.
@@ -184,18 +184,18 @@ pub fn evaluate(
         of_points.push(own.whole);
         warnings.extend(own.warnings);
     }
-    let Evaluation { share_recommended, groups, by_risk, quintiles, value_curves, calibration, .. } =
-        of_points[0].clone();
+    let first = of_points[0].clone();
     let heterogeneity =
         Some(Heterogeneity::of_any(of_points.iter().filter_map(|own| own.heterogeneity.as_ref())));
     let whole = Evaluation {
-        share_recommended,
-        groups,
-        by_risk,
-        quintiles,
+        share_recommended: first.share_recommended,
+        groups: first.groups,
+        by_risk: first.by_risk,
+        quintiles: first.quintiles,
         heterogeneity,
-        value_curves,
-        calibration,
+        value_curves: first.value_curves,
+        calibration: first.calibration,
+        against_control: first.against_control,
         ..comparison
     };
     Evaluations { whole, best_sequence, of_points, warnings }
@@ -238,20 +238,20 @@ impl Evaluation {
                 .zip(decisions(&served.scores, point.data.trial.arms.len()))
                 .collect()
         };
-        let stand_in = match out_of_fold.is_cross_fitted {
-            true => {
-                values.stand_in_variance(&regime.points.iter().zip(served).map(own_arms).collect::<Vec<_>>())
-            }
+        let served_variance = match out_of_fold.is_cross_fitted {
+            true => values
+                .served_rule_variance(&regime.points.iter().zip(served).map(own_arms).collect::<Vec<_>>()),
             false => 0.0,
         };
         let mut gain = values.gain(baseline);
         if gain.se == 0.0 {
-            gain = gain.widened(stand_in + values.unseen_deviation(best));
+            gain = gain.widened(served_variance + values.unseen_deviation(best));
         }
-        // Near a toss-up, each fold's rule leans away from its own patients, so the folds understate the served rule.
-        gain.upper = gain.widened(stand_in).upper;
+        // Our own correction. Near a toss-up, each fold's rule leans away from its own patients, so the folds understate
+        // the served rule. That only errs downwards, so only the upper limit is raised.
+        gain.upper = gain.widened(served_variance).upper;
 
-        // The folds' rules may have gained or lost, but served rules that are themselves the baseline do neither.
+        // If the served rules are the baseline itself, their gain is exactly 0, even where the folds' rules lost.
         let is_constant = served.iter().all(|served| served.only_arm().is_some());
         let follows_best = |(point, served): (&DecisionPoint, &Served)| {
             best.arm_at(point).is_none_or(|arm| served.only_arm() == Some(arm))
@@ -268,13 +268,14 @@ impl Evaluation {
                 out_of_fold.is_cross_fitted,
             )
         };
-        let compared = |own: &Comparator| Compared::new(own, trial, values, &served[0], [stand_in, margin]);
+        let compared =
+            |own: &Comparator| Compared::new(own, trial, values, &served[0], [served_variance, margin]);
         let labels = || regime.sequences.iter().map(Sequence::label);
         let of_sequence = |sequence: &Sequence| values.of_sequence(sequence).possible_for(trial.kind);
         Self {
             control: Some(regime.control().label()),
             effects: effects(regime, values, regime.control()),
-            value: values.of_rules().widened(stand_in).possible_for(trial.kind),
+            value: values.of_rules().widened(served_variance).possible_for(trial.kind),
             arms: labels().zip(regime.sequences.iter().map(of_sequence)).collect(),
             outcomes: BTreeMap::new(),
             net_benefits: BTreeMap::new(),

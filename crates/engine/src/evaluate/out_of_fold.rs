@@ -26,11 +26,12 @@ use crate::trial::{CROSS_FITTING_FOLDS, Fold};
 const REPEATED_PATIENTS: usize = 6000;
 /// So small a trial is always split twice, since one split cannot show how much its luck matters.
 const ALWAYS_REPEATED_UP_TO: usize = 600;
-/// By then the splits' luck is about an eighth of the standard error.
+/// By then the splits' Monte Carlo error is about an eighth of the standard error.
 const MOST_REPEATS: usize = 20;
-/// How far, in its standard errors, one split's gain usually lies from that of all splits.
-const LUCK_OF_A_SPLIT: f64 = 0.6;
-/// The splits stop once the gain's interval is this many times their luck away from zero.
+/// The Monte Carlo error of one split's gain, in its standard errors. It is fixed, since two splits cannot estimate it.
+const ERROR_OF_A_SPLIT: f64 = 0.6;
+/// The splits stop once the gain's lower limit is this many Monte Carlo errors from zero. More splits would then
+/// change the verdict less than once in a hundred.
 const SAFE: f64 = 2.5;
 
 pub struct OutOfFold {
@@ -81,8 +82,9 @@ struct Part {
     baseline_ranks: Matrix,
 }
 
-/// Whether the folds' outcome models give the Q of the AIPW scores. With later stages, Q must be of the outcome under
-/// their rules, which only they are. On a ratio's scale they fit best, unless there are adjusters, which they do not see.
+/// Whether the folds' outcome models give the Q of the AIPW scores. With several stages they must, because no other
+/// model is of the outcome under the later rules. With one stage they fit best on a ratio's scale, unless there are
+/// adjusters, which they do not see.
 fn outcome_models_are_q(regime: &Regime) -> bool {
     let trial = regime.start();
     regime.stages > 1 || (trial.scale != Scale::Linear && trial.adjusters.covariates.is_empty())
@@ -261,8 +263,8 @@ impl OutOfFold {
         }
         let values = self.values(regime);
         let gain = values.gain(&values.baseline());
-        let luck = LUCK_OF_A_SPLIT * gain.se / (splits as f64).sqrt();
-        (splits == 1 && patients <= ALWAYS_REPEATED_UP_TO) || gain.lower.abs() < SAFE * luck
+        let error = ERROR_OF_A_SPLIT * gain.se / (splits as f64).sqrt();
+        (splits == 1 && patients <= ALWAYS_REPEATED_UP_TO) || gain.lower.abs() < SAFE * error
     }
 
     pub fn values<'a>(&'a self, regime: &'a Regime) -> Values<'a> {

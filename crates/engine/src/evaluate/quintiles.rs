@@ -1,5 +1,5 @@
 //! The held-out treatment effect by quintile of score, from which a model of format 1 takes its `benefit`: sorted group
-//! average treatment effects (GATES; Chernozhukov, Demirer, Duflo and Fernández-Val, NBER working paper 2018).
+//! average treatment effects (GATES; Chernozhukov, Demirer, Duflo and Fernández-Val, arXiv 1712.04802).
 
 use owlrx_numeric::linalg::Matrix;
 use owlrx_numeric::stats::{order_of, random, shuffled, sorted};

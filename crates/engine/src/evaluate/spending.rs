@@ -8,7 +8,7 @@ use crate::rule::Rule;
 use crate::trial::Trial;
 
 const FIELD: &str = "treatment.budget";
-/// A rule that spends less of a binding budget than this says so.
+/// A rule that spends less of a binding budget than this says so. A smaller shortfall is often only a tie at the cut.
 const MOSTLY: f64 = 0.75;
 
 fn share_of(arm: usize, decisions: &[usize]) -> f64 {

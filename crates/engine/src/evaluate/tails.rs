@@ -15,11 +15,12 @@ use crate::trial::regime::Component;
 use crate::trial::spec::OutcomeKind;
 use crate::trial::{Assembled, Trial};
 
-/// The extreme outcomes are this share of all.
+/// The extreme outcomes are this share of all: few enough to be strays, and still six in a trial of 200.
 const FEW: f64 = 0.03;
 /// They must hold this much of the variance. Under normal noise they hold 19%.
 const HEAVY: f64 = 0.3;
-/// They decide if, without them, less than this share of a difference is left.
+/// They decide if, without them, less than this share of a difference is left. Under a plain shift,
+/// nearly all of it would be.
 const LEFT: f64 = 0.25;
 
 /// In standard errors: how clearly the extremes must lie on one side, or the others on the other.
@@ -28,6 +29,7 @@ struct Limits {
     others: f64,
 }
 
+/// By chance, each is passed less than twice in a hundred.
 const FOR_ALL: Limits = Limits { extremes: 2.4, others: 3.0 };
 /// Stricter, because five groups are five chances of a false alarm.
 const FOR_A_FIFTH: Limits = Limits { extremes: 3.0, others: 4.0 };

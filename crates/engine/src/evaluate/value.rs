@@ -167,7 +167,8 @@ impl<'a> Values<'a> {
         let mut variance = Variance::among(self.regime.start(), &everyone, &terms);
         for ((noise, shares), point) in self.noise.iter().zip(&scores.shares).zip(&self.regime.points) {
             let shares = shares * &Array1::from(pick(&weights, &point.patients)).insert_axis(Axis(1));
-            // Past stage 1, each patient stands for several, but is still only one.
+            // Past stage 1 the shares are inverse probability weights. They are scaled to at most 1, so that a patient
+            // with a large weight is still counted as one in a small arm.
             let factor = shares.iter().fold(1.0_f64, |largest, share| largest.max(share.abs()));
             noise.add_hidden(&mut variance, &everyone[..shares.nrows()], &(shares / factor), factor);
         }
@@ -243,7 +244,7 @@ impl<'a> Values<'a> {
 
     /// Our own correction. The folds' rules only stand in for the served one, so this is the variance of the value
     /// where they differ from it. `served` is its arm for a random sample of each decision point's patients.
-    pub fn stand_in_variance(&self, served: &[Vec<(usize, usize)>]) -> f64 {
+    pub fn served_rule_variance(&self, served: &[Vec<(usize, usize)>]) -> f64 {
         let variance = |held_out: &Decisions| {
             let mut own = held_out.clone();
             for (own, served) in own.iter_mut().zip(served) {

@@ -3,8 +3,9 @@
 //! The usual estimate is the scores' sample variance, summed by cluster if there are any (Liang and Zeger, Biometrika
 //! 1986). The degrees of freedom are Satterthwaite's (Biometrics Bulletin 1946), so a few large scores widen the interval.
 //!
-//! Two corrections are our own. The sample variance is too small when a group happens to have few patients of an arm,
+//! The corrections are our own. The sample variance is too small when a group happens to have few patients of an arm,
 //! or few events, and those are the cases in which an estimate is furthest off. [`ArmNoise`] adds what each may hide.
+//! There are also two floors: clusters never have less variance than independent rows, and see [`LEAST_FREEDOM`].
 
 use owlrx_numeric::groups::Groups;
 use owlrx_numeric::linalg::Matrix;
@@ -17,7 +18,8 @@ use crate::trial::Trial;
 pub const UNSEEN_PATIENTS: f64 = 3.69;
 /// With this many events, half of the variance of unseen ones is still added. This follows the exact Poisson limits.
 const SOME_EVENTS: f64 = 8.0;
-/// With this many patients of an arm, a group's own variance counts as much as the whole arm's.
+/// With this many patients of an arm, a group's own variance counts as much as the whole arm's. From 20 normal
+/// values, a variance is known to about a third.
 const SOME_PATIENTS: f64 = 20.0;
 /// One huge score would otherwise leave one degree of freedom, and an interval too wide to say anything.
 const LEAST_FREEDOM: f64 = 4.0;
@@ -102,7 +104,12 @@ impl<'a> ArmNoise<'a> {
     }
 
     /// Adds what a sum's variance may lack. In the sum, each of the `patients` has their row of `shares` of each
-    /// arm's score, times `factor`.
+    /// arm's score, times `factor`. For each arm, with n its patients in the sum:
+    ///
+    /// - A small arm adds max(0, expected − seen) / (1 + (n / 20)²). `seen` is the sum of their squared corrections, and
+    ///   `expected` is what the whole arm's variance predicts for it.
+    /// - Rare events add (3.69 / 1.96)²·e / (1 + k / 8). One event adds the variance e, and k events have been seen.
+    ///   With none, that gives the exact interval. Only the arm that adds most counts.
     pub fn add_hidden(&self, variance: &mut Variance, patients: &[usize], shares: &Matrix, factor: f64) {
         for (arm, shares) in shares.columns().into_iter().enumerate() {
             let is_own =
@@ -116,13 +123,11 @@ impl<'a> ArmNoise<'a> {
             let expected = count * self.variances[arm].max(rarity * self.unweighted[arm]);
             let stands_for = self.trial.patients() as f64 / self.sizes[arm].max(1) as f64;
 
-            // A small arm: the shortfall against the whole arm's variance, which fades as the group has more of it.
             let fading = 1.0 + (count / stands_for / SOME_PATIENTS).powi(2);
             let shortfall = factor * factor * (expected - seen).max(0.0) / fading;
             variance.seen += shortfall;
             variance.instability += shortfall.powi(2) / (self.sizes[arm].max(2) - 1) as f64;
 
-            // Rare events: enough that an arm without any gets the exact interval, fading as more are seen.
             let largest_share = shares.iter().fold(0.0_f64, |largest, share| largest.max(share.abs()));
             let one_event = (largest_share * stands_for * self.event_size).powi(2);
             if one_event > 0.0 {

@@ -31,8 +31,10 @@ const MOST_PATIENTS: usize = 20_000;
 const FEWEST_PATIENTS: usize = 10;
 /// The trial hardly has patients whose kind is this many times as common in the target. No weight is larger.
 const MOST_WEIGHT: f64 = 50.0;
-/// A value is outside the trial's range if it is beyond an end by this share of that range.
+/// A value is outside the trial's range if it is beyond an end by this share of that range. A new sample of
+/// the same population passes the ends by a little.
 const BEYOND: f64 = 0.05;
+/// With a larger share of the target unlike the trial, extrapolation can move its mean.
 const MANY_UNLIKE: f64 = 0.1;
 
 /// Whom an evaluation is for.

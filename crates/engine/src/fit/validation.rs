@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 
 use super::plan::inherited_warnings;
 use super::questions::questions;
+use super::size::{check_memory, memory_to_validate};
 use super::stages::walk::{Walked, walk};
 use super::target::{Others, Transport, Whom};
 use crate::evaluate::adjustments::propensity::PropensityReport;
@@ -70,17 +71,20 @@ impl Model {
         })
     }
 
+    /// `memory` is the most that it may take, in bytes.
     pub fn validate(
         &self,
         table: &Table,
         (data_sha256, of_dataset): (&str, &[Warning]),
         asked: Asked<'_>,
         whom: Whom<'_>,
+        memory: f64,
         control: &Control,
     ) -> Result<Validation, Invalid> {
         let (summary, seed) = (&self.summary, self.summary.request.seed);
         let mut first = assemble_like(table, summary.request.design(), &self.rule.arms, &summary.covariates)?;
         self.check_risks(&first)?;
+        check_memory(memory_to_validate(&summary.request, &first.trial), memory)?;
         Unused::new(table, &self.columns()).check(summary.request.design(), &mut first);
         first.warnings.extend(inherited_warnings(of_dataset, &summary.request));
         let mut questions = questions(&summary.request, asked, table, &first)?;

@@ -282,7 +282,7 @@ fn check_propensity_model(
     require(
         chances.violations.iter().all(|violation| violation.covariate < covariates.len()),
         FIELD,
-        "a void names an unknown covariate",
+        "a positivity violation names an unknown covariate",
     )?;
     chances.log_odds.iter().try_for_each(|scorer| check_scorer(scorer, features.len(), FIELD))
 }

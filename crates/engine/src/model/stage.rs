@@ -208,7 +208,7 @@ fn lacking(name: &str, reason: &str) -> Invalid {
     Invalid::field(
         ErrorCode::MissingCovariate,
         name,
-        format!("{} is missing or null, but {reason}. Send its value.", quoted(name)),
+        format!("{} has no value, but {reason}. Give its value.", quoted(name)),
     )
 }
 

@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use owlrx_numeric::loss::Loss;
 
+/// The envelope is linear between these points, so for a smooth ψ its error is about 1e-6.
 const THETAS: u32 = 1024;
 
 pub struct Envelope {

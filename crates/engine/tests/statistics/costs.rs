@@ -115,3 +115,14 @@ fn a_toss_up_is_not_reported_as_a_loss() {
         assert!(number(&model["evaluation"]["gain"]["upper"]) >= 0.0, "{}", model["evaluation"]["gain"]);
     }
 }
+
+#[test]
+fn a_cost_above_the_whole_risk_is_suspect() {
+    let file = trial(HEADER, 400, |i, draws| {
+        format!("{},0,0,{},{}", draws.normal(), ["control", "drug"][i % 2], u8::from(draws.unit() < 0.15))
+    });
+    for (cost, is_suspect) in [(0.05, false), (0.5, true)] {
+        let model = fit(&file, with_terms(json!({"costs": {"drug": cost}}), json!(null)));
+        assert_eq!(warning_codes(&model).contains(&"suspect_cost"), is_suspect);
+    }
+}

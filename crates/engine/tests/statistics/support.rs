@@ -210,8 +210,14 @@ impl Fitted {
         let asked = Asked { groups: groups.as_deref(), compare: &compare.unwrap_or_default() };
         let target = more["target"].as_str().map(read);
         let whom = more["weights"].as_str().map(Whom::Weighted).or(target.as_ref().map(Whom::Target));
-        let validation =
-            self.model.validate(&read(file), ("", &[]), asked, whom.unwrap_or_default(), &Control::default());
+        let validation = self.model.validate(
+            &read(file),
+            ("", &[]),
+            asked,
+            whom.unwrap_or_default(),
+            f64::INFINITY,
+            &Control::default(),
+        );
         Ok(serde_json::to_value(validation.map_err(Refusal)?).unwrap())
     }
 }

@@ -9,6 +9,7 @@ use super::bytes::{all_text_bytes, check_growth, text_bytes};
 use super::keys::Key;
 use super::outcome::{Outcome, check_size};
 use crate::column::MISSING;
+use crate::frame::find_column_of;
 use crate::names::find_name;
 use crate::options::Limits;
 use crate::{Column, Table, find_column};
@@ -59,7 +60,7 @@ fn partners(table: &Table, other: &Table, on: &[String]) -> Result<Vec<u32>, Inv
     let mut last_key = None;
     for name in on {
         let own = &table.columns[find_column(name, "", &table.names())?];
-        let foreign = &other.columns[find_column(name, "", &other.names()).map_err(in_other)?];
+        let foreign = &other.columns[find_column_of("The other dataset", name, "", &other.names())?];
         let mut first_rows = HashMap::new();
         for (row, first) in theirs.iter_mut().enumerate().filter(|(_, first)| **first != MISSING) {
             *first = comparable(foreign, own, row)
@@ -84,13 +85,6 @@ fn partners(table: &Table, other: &Table, on: &[String]) -> Result<Vec<u32>, Inv
         return Err(Invalid::new(ErrorCode::DuplicateKey, message).at_row(row + 1));
     }
     Ok(ours)
-}
-
-fn in_other(mut invalid: Invalid) -> Invalid {
-    for fault in &mut invalid.faults {
-        fault.message = fault.message.replacen("The dataset", "The other dataset", 1);
-    }
-    invalid
 }
 
 /// The other table's columns that say something new, each with the name that it gets.

@@ -2,7 +2,6 @@
 
 import { call, list, send } from "../api.js";
 import { confirmed, el, field, folded, form, link, notes, reload, select, share, table, when } from "../dom.js";
-import { changeInWords } from "../wording.js";
 import { previewView } from "./preview.js";
 import { publishView } from "./publish.js";
 
@@ -62,7 +61,7 @@ function history(versions) {
     String(version),
     when(created_at),
     person?.name ?? key_name,
-    el("div", {}, ...changes.map((change) => el("p", {}, changeInWords(change)))),
+    el("div", {}, ...changes.map((change) => el("p", {}, change))),
   ];
   return [el("h2", {}, "History"), table(["Version", "Published", "By", "What changed"], versions.map(row))];
 }
@@ -109,7 +108,7 @@ export async function servicePage(id, view) {
       ". ",
       link("Change the service", `#/services/${id}/change`),
     ),
-    changes.length > 0 && el("p", { className: "answer" }, `The last change: ${changes.map(changeInWords).join(" ")}`),
+    changes.length > 0 && el("p", { className: "answer" }, `The last change: ${changes.join(" ")}`),
     ...notes(service.warnings),
     reception([service]),
     ...previewView(id, definition, model, value_sets),

@@ -83,7 +83,7 @@ async fn hold_value_sets(
                 continue;
             }
             let message = format!(
-                "{field} names the value set {}, which is not stored in the model's project. Send it to POST /v1/value-sets.",
+                "{field} names the value set {}, which is not stored in the model's project. Upload it as a value set first. POST /v1/value-sets takes it.",
                 quoted(name)
             );
             let set = value_sets::hold(transaction, project, name).await?;

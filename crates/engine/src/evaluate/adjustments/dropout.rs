@@ -16,7 +16,7 @@ use crate::learn::cross_fit::{across_folds, expected_outcomes};
 use crate::trial::Trial;
 use crate::trial::regime::{Checkpoint, Regime};
 
-/// No patient stands for more than twenty times their arm's average.
+/// No patient stands for more than twenty times their arm's average, lest one outcome decide an estimate.
 const LEAST_RELATIVE_CHANCE: f64 = 0.05;
 
 /// `trial` has every column that may be adjusted for.

@@ -77,7 +77,8 @@ pub fn adjust_for_design(
     Ok(all)
 }
 
-/// With stages, those who were lost have censoring weights from their `attrition`, and nothing `fills_gaps` here.
+/// With `fills_gaps`, missing outcomes become pseudo-outcomes. With stages it is false, because `attrition` has
+/// already given censoring weights for the patients who were lost.
 fn adjust_outcome(
     data: &mut Assembled,
     attrition: Option<Weighting>,
@@ -115,7 +116,8 @@ fn adjust_outcome(
     let losses = || [&missing_outcomes, &censoring].into_iter().flatten();
     data.has_informative_loss = losses().any(|own| !own.covariates.is_empty());
     if losses().any(|own| own.depends_on_any(&data.trial.adjusters)) {
-        // Times at risk make up only for losses that the covariates explain, and the pseudo-outcomes for the rest.
+        // A hazard model sees only the covariates, so it is biased if losses depend on an adjuster. The pseudo-outcomes
+        // allow for that, and are modelled instead.
         data.trial.spells = None;
         if data.trial.scale == Scale::Hazard {
             data.trial.scale = Scale::Logit;
@@ -150,8 +152,9 @@ fn adjust_for_censoring(
     Ok(Some(weighting))
 }
 
-/// One event in a short time is a huge rate. So each patient's rate r becomes Q + (t / mean t) · (r − Q), for their
-/// time at risk t and their expected rate Q. As in AIPW, its mean is right if Q is, or if t depends on the arm alone.
+/// Our own correction, because one event in a short time is a huge rate. Each patient's rate r becomes
+/// Q + (t / mean t) · (r − Q), for their time at risk t and their expected rate Q. As in AIPW, its mean is right if Q is,
+/// or if t depends on the arm alone.
 fn steady_rates(trial: &mut Trial, seed: u64, control: &Control) -> Result<(), Invalid> {
     let seen = trial.of_observed().adjusted().into_owned();
     control.expect(outcome::STEPS);
@@ -171,7 +174,7 @@ fn steady_rates(trial: &mut Trial, seed: u64, control: &Control) -> Result<(), I
 /// Each patient's expected outcome, averaged over the arms.
 fn prognosis(trial: &Trial, seed: u64, control: &Control) -> Result<Vec<f64>, Invalid> {
     let expected = times(&expected_outcomes(&trial.of_observed(), seed, control)?, &trial.arm_shares());
-    // A lost patient's outcome will be their expectation, from which nothing of their own is to be taken.
+    // A lost patient's outcome is itself a prediction, with no noise for a prognosis to explain. So they get the mean.
     let mut prognosis = vec![mean(&expected); trial.patients()];
     trial.observed().into_iter().zip(expected).for_each(|(patient, own)| prognosis[patient] = own);
     Ok(prognosis)

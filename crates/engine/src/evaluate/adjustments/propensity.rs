@@ -16,7 +16,8 @@ use crate::learn::cross_fit::across_folds;
 use crate::trial::checks::overlap::check_overlap;
 use crate::trial::{Assembled, Trial};
 
-/// A probability is raised to this share of its arm's overall share: 0.02 with two equal arms.
+/// A probability is raised to this share of its arm's overall share: 0.02 with two equal arms. That trades a little
+/// bias for weights of at most 25 times the usual one.
 const CLIP: f64 = 0.04;
 /// With more of the patients clipped, the estimates lean on the outcome model's extrapolation.
 const MANY_CLIPPED: f64 = 0.05;

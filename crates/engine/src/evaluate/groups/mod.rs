@@ -20,6 +20,7 @@ use utoipa::ToSchema;
 use super::effects::{Effect, RatioKind};
 use super::estimate::Estimate;
 use super::heterogeneity::BASELINE_RISK;
+use super::marginal_link::MarginalLink;
 use super::means::Means;
 use crate::trial::Trial;
 use crate::trial::groups::settle::{FEWEST_CLUSTERS, clustering};
@@ -126,17 +127,17 @@ impl Groups {
     }
 }
 
-/// Towards the same ratio in every level, where the outcome has one. Shrinking towards the same difference would take
-/// benefit from the sickest, and give it to those who are hardly at risk.
+/// Our own choice: towards the same ratio in every level, where the outcome has one. Shrinking towards the same
+/// difference would take benefit from the sickest, and give it to those who are hardly at risk.
 fn shrink(levels: &mut [Level], arm: &str, trial: &Trial) {
-    /// A level's own mean counts as much as the whole trial's once it has this many patients.
+    /// A level's own mean counts as much as the whole trial's once it has this many patients. With fewer it is often
+    /// at a bound, where no ratio could move it.
     const SOME_PATIENTS: f64 = 20.0;
-    // How far the mean moves for a small change in the log ratio.
     let slope = |arms: &BTreeMap<String, Estimate>| {
         let mean = arms.values().map(|own| own.estimate).sum::<f64>() / arms.len() as f64;
         match RatioKind::of(trial.kind, trial.scale) {
             None => 1.0,
-            Some(_) => (mean * trial.kind.ceiling().map_or(1.0, |ceiling| 1.0 - mean / ceiling)).max(0.0),
+            Some(_) => MarginalLink { kind: trial.kind, scale: trial.scale }.sensitivity(mean),
         }
     };
     let mut levels: Vec<&mut Level> =

@@ -5,7 +5,7 @@ use owlrx_numeric::stats::{chi_square_tail, normal_quantile};
 use crate::evaluate::effects::Ratio;
 use crate::evaluate::estimate::Estimate;
 
-/// The posterior is summed over this many values of τ.
+/// The posterior is summed over this many values of τ, which is far finer than a few levels can tell it.
 const GRID: usize = 200;
 
 #[derive(Clone, Copy)]

@@ -82,6 +82,7 @@ impl Heterogeneity {
         });
         // A ratio that differs says more than a difference that does, which any risk factor brings about.
         let of_ratio = relative.clone().filter(|(p_value, _)| *p_value < LEVEL);
+        // `along` only describes a finding that `p_value` has made, so a looser level serves.
         let of_difference =
             Some(clearest(absolute.to_vec())).filter(|(own, _)| p_value < LEVEL && *own < 2.0 * LEVEL);
         Self {
@@ -150,7 +151,7 @@ fn along_expected_effects(means: &Means<'_>, effects: &Matrix, is_cross_fitted: 
             shares[first] -= share;
         }
     });
-    // Our own correction: any two folds each help to fit the other's model, so chance counts twice.
+    // Our own correction: any two folds each help to fit the other's model, which doubles the variance under the null.
     let overlap = if is_cross_fitted { SQRT_2 } else { 1.0 };
     let score = 1.96 * covariance.estimate / (covariance.upper - covariance.estimate) / overlap;
     if score.is_nan() { 1.0 } else { normal_cdf(-score) }

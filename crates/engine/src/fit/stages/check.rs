@@ -11,6 +11,7 @@ use crate::model::request::FitRequest;
 use crate::trial::arms::MOST_ARMS;
 use crate::trial::spec::Propensity;
 
+/// The fixed sequences double with each stage, and soon no patient has followed most of them.
 const MOST_STAGES: usize = 5;
 
 fn unsupported(field: &str, what: &str, way_out: &str) -> Result<(), Invalid> {
@@ -166,6 +167,7 @@ pub fn only_names_paths(warning: &Warning, request: &FitRequest, table: &Table) 
         arms.chain(between).filter_map(codes).filter(|labels| labels.levels.len() <= MOST_ARMS).collect();
     let (Some(own), mut of_path) = (codes(name), HashMap::new()) else { return false };
     let path = |row: usize| Vec::from_iter(steps.iter().map(|step| step.codes[row]));
+    // With under four rows to a path, any column might follow the paths by chance.
     own.codes.iter().enumerate().all(|(row, code)| *of_path.entry(path(row)).or_insert(code) == code)
         && 4 * of_path.len() < own.codes.len()
 }

@@ -10,7 +10,9 @@ use crate::model::summary::{Branch, Stage};
 use crate::trial::regime::Situation;
 use crate::trial::spec::{Label, Propensity};
 
+/// One for each fold of the cross-fitting.
 const FEWEST_PATIENTS: usize = 5;
+/// Each branch is a whole fit.
 const MOST_BRANCHES: usize = 16;
 
 /// Some situations, and the arms that were open in each of them.

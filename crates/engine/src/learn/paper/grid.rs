@@ -129,7 +129,7 @@ impl Grid {
         one_fit(all, 1).max(threads as f64 * one_fit(tuned, self.lambdas.len() * self.losses.len()))
     }
 
-    /// A low-rank kernel is tuned on at most [`TUNED_PATIENTS`], and then fitted to all.
+    /// A low-rank kernel is tuned on at most [`TUNED_PATIENTS`] for each two arms, and then fitted to all.
     pub fn is_tuned_on_sample(&self) -> bool {
         self.landmarks.is_some()
     }

@@ -1,4 +1,4 @@
-//! The paper's learners, OWL, RWL and lasso Q-learning, each tuned over a grid.
+//! The learners of the paper (Wang, arXiv 2603.10204): OWL, RWL and lasso Q-learning, each tuned over a grid.
 //!
 //! `standardize` centres and scales numeric covariates, maps two-valued ones to 0 and 1, and divides the outcome by its
 //! standard deviation.

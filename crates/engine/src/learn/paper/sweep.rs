@@ -83,7 +83,8 @@ impl Solver<'_> {
         Ok(solutions)
     }
 
-    /// Q-learning. Its function is the estimated difference between the arms, in units of `scale`.
+    /// Q-learning (Qian and Murphy, Annals of Statistics 2011): a lasso of the reward on A, A·X and X, for A = ±1.
+    /// Its function is the estimated difference between the arms, in units of `scale`.
     fn lasso_path(&self, x: &Matrix, pair: &Pair, scale: f64) -> Result<Vec<Solution>, Cancelled> {
         let width = x.ncols();
         let design = build_rows(x.nrows(), 1 + 2 * width, |i, out| {
@@ -149,6 +150,7 @@ impl Sweep {
             return Ok(Self { basis: None, paths: vec![Path::new(1.0, &solutions)], is_exact: false });
         };
         if let Some(count) = grid.landmarks {
+            // Twenty patients for each landmark are enough to place it.
             let rows = sample(pair.x.nrows(), count.saturating_mul(20), &mut random(0, "landmarks"));
             let points = landmarks(&pair.x.pick_rows(&rows), count);
             let path = |&bandwidth: &f64| {

@@ -260,7 +260,7 @@ impl<'a> Words<'a> {
         let hazard_sign = if self.kind == OutcomeKind::Risk { sign } else { -sign };
         // The control must beat every other arm. Any other arm must beat the control.
         let rivals = effects.iter().filter(|(arm, _)| best == control || *arm == best);
-        let doubt = |(arm, effect): &(&str, Effect)| {
+        let p_value_of = |(arm, effect): &(&str, Effect)| {
             let (benefit, price) = (effect.difference.signed(sign), self.cost(arm) - self.cost(control));
             let side = if best == control { -1.0 } else { 1.0 };
             let z = side * 1.96 * (benefit.estimate - price) / (benefit.estimate - benefit.lower).max(1e-100);
@@ -272,8 +272,8 @@ impl<'a> Words<'a> {
             });
             2.0 * normal_cdf(-z.max(of_hazard))
         };
-        let closest = rivals.max_by(|a, b| doubt(a).total_cmp(&doubt(b)))?;
-        let p_value = doubt(closest);
+        let closest = rivals.max_by(|a, b| p_value_of(a).total_cmp(&p_value_of(b)))?;
+        let p_value = p_value_of(closest);
         // The best of several arms is flattered, so Bonferroni's correction applies.
         let is_clear = p_value * if best == control { 1.0 } else { effects.len() as f64 } < 0.05;
         Some(Contest { arm: closest.0, difference: closest.1.difference, p_value, is_clear })

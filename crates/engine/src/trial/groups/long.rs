@@ -15,6 +15,7 @@ use super::names::{Hint, hint};
 use super::repeats::{Repeats, repeated_patients};
 use crate::trial::numbers::readable_numbers;
 
+/// Each visit becomes a column for each measurement.
 const MOST_VISITS: usize = 60;
 /// The most columns of one kind that are looked at.
 const MOST_TRIED: usize = 5;

@@ -99,6 +99,7 @@ pub fn stratified(column: &Column, levels: &Levels, design: Design<'_>, data: &A
 /// Keeps the stretch of dates or numbers in which every arm was given, and cuts it into periods, since the arms' shares
 /// may change within it.
 fn concurrent(column: &Column, values: &[f64], design: Design<'_>, trial: &Trial) -> Option<Remedy> {
+    /// More would leave a small trial's periods with one arm each.
     const PERIODS: usize = 8;
     const PERIOD: &str = "entry period";
     let spans: Vec<[f64; 2]> = trial.members().iter().map(|members| range(pick(values, members))).collect();
