@@ -20,7 +20,7 @@ use super::auto::nuisance;
 use super::control::Control;
 use super::fitted::Fitted;
 use super::learner::Learner;
-use super::missingness::signs_for;
+use super::missingness::informative_for_model;
 use super::outcome::calibration::miscalibrated;
 use super::outcome::{self, Purpose};
 use super::utility::{Part, Utility};
@@ -104,7 +104,7 @@ impl Induction<'_> {
         let (correlations, others) = (utility.correlations(), utility.parts.split_off(1));
         let Part { trial: mut own_trial, fit, .. } = utility.parts.remove(0);
         let settled = |mut model: OutcomeModel, trial: &Trial| {
-            model.informative_missingness = signs_for(&model, &fitted.rule, trial, seed);
+            model.informative_missingness = informative_for_model(&model, &fitted.rule, trial, seed);
             model
         };
         let (mut model, mut net_model) = (settled(fit.model, &own_trial), None);
@@ -182,7 +182,7 @@ impl Induction<'_> {
     }
 }
 
-/// For each patient, Q(H, d) − Q(H, A), less the choice's luck.
+/// For each patient, Q(H, d) − Q(H, A), less the choice's optimism.
 fn regrets(model: &OutcomeModel, rule: &Rule, trial: &Trial) -> Vec<f64> {
     let (scores, sign, [least, most]) = (rule.scores(&trial.values), trial.better.sign(), model.link.range());
     let regrets = build_rows(trial.patients(), 1, |i, out| {
@@ -193,8 +193,8 @@ fn regrets(model: &OutcomeModel, rule: &Rule, trial: &Trial) -> Vec<f64> {
         let lead = sign * (expected(chosen) - expected(next)) - trial.costs[chosen] + trial.costs[next];
         let se = spread(posteriors[chosen].iter().zip(&posteriors[next]).map(|(own, other)| own - other))
             .max(1e-100);
-        let luck = se * (-0.5 * (lead / se).powi(2)).exp() / TAU.sqrt();
-        out[0] = expected(chosen) - expected(trial.arm[i]) - sign * luck;
+        let optimism = se * (-0.5 * (lead / se).powi(2)).exp() / TAU.sqrt();
+        out[0] = expected(chosen) - expected(trial.arm[i]) - sign * optimism;
     });
     regrets.flat().to_vec()
 }

@@ -7,7 +7,7 @@ use owlrx_numeric::effort::Cancelled;
 use super::control::Control;
 use super::cross_fit::FOLDS_AT_ONCE_UP_TO;
 use super::fitted::Fitted;
-use super::missingness::{learn_missingness, signs_for};
+use super::missingness::{informative_for_model, learn_missingness};
 use super::outcome::Purpose;
 use super::paper::tuning::Tuner;
 use super::utility::{Part, Utility};
@@ -83,7 +83,8 @@ impl Learner {
         if let Some(outcome) = outcome.filter(|_| fitted.rule.offset.is_some()) {
             // The offset is the models', so it must take a gap as they do.
             for Part { trial, fit, .. } in outcome.deciding() {
-                fitted.rule.informative_missingness = signs_for(&fit.model, &fitted.rule, trial, seed);
+                fitted.rule.informative_missingness =
+                    informative_for_model(&fit.model, &fitted.rule, trial, seed);
             }
         }
         if trial.costs.iter().any(|cost| *cost != 0.0) {

@@ -40,17 +40,17 @@ fn informative_missingness(rule: &Rule, trial: &Trial, own_influence: Option<Mat
     if let Some(influence) = own_influence {
         scores -= &influence;
     }
-    let as_sign = decisions(&scores, trial.arms.len());
+    let as_informative = decisions(&scores, trial.arms.len());
     let averaged = rule.decide(&trial.values);
     let rewards: Vec<f64> = (0..trial.patients()).map(|i| trial.reward(i)).collect();
     let residuals = linear_residuals(trial, &rewards);
     let is_informative = |&covariate: &usize| {
         let disputed: Vec<usize> = (0..trial.patients())
-            .filter(|&i| trial.values[[i, covariate]].is_nan() && as_sign[i] != averaged[i])
+            .filter(|&i| trial.values[[i, covariate]].is_nan() && as_informative[i] != averaged[i])
             .collect();
         let centre = mean(&pick(&residuals, &disputed));
         let advantage = |&i: &usize| {
-            let side = f64::from(trial.arm[i] == as_sign[i]) - f64::from(trial.arm[i] == averaged[i]);
+            let side = f64::from(trial.arm[i] == as_informative[i]) - f64::from(trial.arm[i] == averaged[i]);
             side * (residuals[i] - centre) / trial.propensity[i]
         };
         is_clearly_positive(&disputed.iter().map(advantage).collect::<Vec<_>>())
@@ -60,7 +60,12 @@ fn informative_missingness(rule: &Rule, trial: &Trial, own_influence: Option<Mat
 
 /// The gaps that are signs for an outcome model: those that the rule takes for one, and those that clearly foretell the
 /// outcomes better so. With few such patients, a sign would otherwise mostly say what the training mean does.
-pub fn signs_for(outcome_model: &OutcomeModel, rule: &Rule, trial: &Trial, seed: u64) -> Vec<usize> {
+pub fn informative_for_model(
+    outcome_model: &OutcomeModel,
+    rule: &Rule,
+    trial: &Trial,
+    seed: u64,
+) -> Vec<usize> {
     // The model may hold a gap's effect in its line through every covariate, and so have no term of its own for it.
     let mut candidates = outcome_model.encoding.often_missing();
     candidates.retain(|own| outcome_model.informative_missingness.contains(own) || sets_apart(*own, trial));

@@ -45,8 +45,9 @@ impl Lasso {
             let mut largest_fall = 0.0_f64;
             for (j, coefficient) in self.coefficients.iter_mut().enumerate() {
                 let square = self.gram[[j, j]];
-                let pull = self.gradient[j] + square * *coefficient;
-                let shrunk = (pull.abs() - if j == 0 { 0.0 } else { lambda }).max(0.0).copysign(pull);
+                let projection = self.gradient[j] + square * *coefficient;
+                let shrunk =
+                    (projection.abs() - if j == 0 { 0.0 } else { lambda }).max(0.0).copysign(projection);
                 let next = if square > 0.0 { shrunk / square } else { 0.0 };
                 if next != *coefficient {
                     add_scaled(&mut self.gradient, *coefficient - next, self.gram.at(j));

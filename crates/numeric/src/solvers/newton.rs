@@ -1,7 +1,7 @@
 //! Ridge logistic regression on a few hundred features, by Newton's method.
 //!
 //! Its Hessian H also gives approximate leave-one-out scores (ALO; Rad and Maleki, JRSS B 2020): f + ℓ′·h / (1 − ℓ″·h),
-//! where h = xᵀH⁻¹x, and ℓ′ and ℓ″ are the row's `pulls` and `curvatures`.
+//! where h = xᵀH⁻¹x, and ℓ′ and ℓ″ are the row's `derivatives` and `curvatures`.
 
 use super::problem::Stop;
 use crate::effort::{Cancelled, Effort};
@@ -62,7 +62,7 @@ impl Logistic<'_> {
         loop {
             self.effort.check()?;
             iterations += 1;
-            let pulls: Vec<f64> = (0..current.scores.len())
+            let derivatives: Vec<f64> = (0..current.scores.len())
                 .map(|i| self.weights[i] * self.labels[i] * current.slopes[i])
                 .collect();
             let curvatures: Vec<f64> = current
@@ -71,7 +71,7 @@ impl Logistic<'_> {
                 .zip(self.weights)
                 .map(|(slope, weight)| (-weight * slope * (1.0 + slope)).max(0.0))
                 .collect();
-            let mut gradient = transposed_times(self.features, &pulls);
+            let mut gradient = transposed_times(self.features, &derivatives);
             gradient
                 .iter_mut()
                 .enumerate()
@@ -97,12 +97,15 @@ impl Logistic<'_> {
                 let mut left_out_scores = match self.groups {
                     Some(groups) => {
                         products.diag_mut().indexed_iter_mut().for_each(|(j, entry)| *entry += ridge(j));
-                        groups.left_out_moves(self.features, &products, &curvatures, &pulls)
+                        groups.left_out_moves(self.features, &products, &curvatures, &derivatives)
                     }
                     None => {
-                        let reach = hessian.quadratic_forms(self.features);
-                        (0..reach.len())
-                            .map(|i| pulls[i] * reach[i] / (1.0 - curvatures[i] * reach[i]).max(LEAST_SLACK))
+                        let variances = hessian.quadratic_forms(self.features);
+                        (0..variances.len())
+                            .map(|i| {
+                                derivatives[i] * variances[i]
+                                    / (1.0 - curvatures[i] * variances[i]).max(LEAST_SLACK)
+                            })
                             .collect()
                     }
                 };

@@ -33,15 +33,15 @@ const BURN_IN: usize = 14;
 pub enum Prior {
     /// Always present, with this variance of each coefficient relative to the noise.
     Fixed(f64),
-    /// `prior_odds` is ln(P(absent) / P(present)). The sampler starts with the blocks that are found.
-    SpikeAndSlab { prior_odds: f64, is_found: bool },
+    /// `log_odds_against` is ln(P(absent) / P(present)). The sampler starts with the blocks that are found.
+    SpikeAndSlab { log_odds_against: f64, is_found: bool },
 }
 
 impl Prior {
     /// Adds to the log odds against an optional block.
-    pub fn doubt(&mut self, more: f64) {
-        if let Self::SpikeAndSlab { prior_odds, .. } = self {
-            *prior_odds += more;
+    pub fn penalize(&mut self, more: f64) {
+        if let Self::SpikeAndSlab { log_odds_against, .. } = self {
+            *log_odds_against += more;
         }
     }
 }
@@ -69,7 +69,7 @@ impl Block {
         let per_size = rows / squares.iter().sum::<f64>().max(1e-100);
         let (choices, start): (Vec<(f64, f64)>, f64) = match prior {
             Prior::Fixed(variance) => (vec![(variance, 0.0)], variance),
-            Prior::SpikeAndSlab { prior_odds, is_found } => {
+            Prior::SpikeAndSlab { log_odds_against, is_found } => {
                 let sizes = std::iter::successors(Some(SMALLEST_SIZE / rows), |size| {
                     Some(size * SIZE_STEP).filter(|size| *size < LARGEST_SIZE)
                 });
@@ -78,7 +78,7 @@ impl Block {
                 let choice = |size: f64| {
                     let variance = size * per_size;
                     let spread: f64 = squares.iter().map(|square| (variance * square).ln_1p()).sum();
-                    (variance, (weight(size) / total).ln() - prior_odds - spread / 2.0)
+                    (variance, (weight(size) / total).ln() - log_odds_against - spread / 2.0)
                 };
                 let choices = [(0.0, 0.0)].into_iter().chain(sizes.clone().map(choice)).collect();
                 (choices, if is_found { USUAL_SIZE * per_size } else { 0.0 })
@@ -332,7 +332,7 @@ mod tests {
         };
         // The noise is a faster wave, with a variance of one half.
         let target: Vec<f64> = (3.0 + wave(1.0) + wave(37.0)).into_iter().collect();
-        let optional = Prior::SpikeAndSlab { prior_odds: 2.0, is_found: false };
+        let optional = Prior::SpikeAndSlab { log_odds_against: 2.0, is_found: false };
         // The second block's columns are not orthogonal.
         let x = beside(400, &[Matrix::ones((400, 1)), wave(1.0) + wave(3.0), wave(3.0), wave(2.0)]);
         let noise = Noise::Estimated { total: dot(&target, &target), units: 400.0, inflation: 1.0 };

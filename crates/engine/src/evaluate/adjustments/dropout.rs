@@ -10,7 +10,7 @@ use owlrx_numeric::stats::mean;
 
 use super::weighting::Weighting;
 use crate::learn::aipw::pseudo_outcome;
-use crate::learn::auto::nuisance::{chances, predictors};
+use crate::learn::auto::nuisance::{class_probabilities, predictors};
 use crate::learn::control::Control;
 use crate::learn::cross_fit::{across_folds, expected_outcomes};
 use crate::trial::Trial;
@@ -100,7 +100,7 @@ fn chance_of_being_seen(arm: &Trial, seed: u64, control: &Control) -> Result<Vec
     let predict = |training: &Trial, patients: &Matrix| {
         let is_seen =
             |trial: &Trial| trial.outcome.iter().map(|outcome| usize::from(!outcome.is_nan())).collect();
-        Ok(chances(training, is_seen, 2, seed, control)?.of_patients(patients))
+        Ok(class_probabilities(training, is_seen, 2, seed, control)?.of_patients(patients))
     };
     Ok(across_folds(arm, seed, &predict)?.column(1).to_vec())
 }

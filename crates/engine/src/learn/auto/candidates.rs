@@ -4,7 +4,7 @@
 //! sharp step, the offset's misfit of its plateaus would blur the boundary.
 //!
 //! The weights are exponential, like Akaike weights, but their tempering and the charge for the search are our own:
-//! weight ∝ exp(−TEMPER · (total loss / (dispersion · design effect) + FLATTERY · Σ prior_odds)).
+//! weight ∝ exp(−TEMPER · (total loss / (dispersion · design effect) + OPTIMISM · Σ log_odds_against)).
 
 use std::sync::Arc;
 
@@ -25,8 +25,8 @@ use crate::rule::scorer::Scorer;
 
 /// Multiples of the λ that the amplitudes imply. A strong effect saturates the loss, and wants less.
 const PENALTIES: [f64; 4] = [2.0, 0.6, 0.2, 0.06];
-/// The terms were chosen on these same patients, which flatters their loss by this share of their `prior_odds`.
-const FLATTERY: f64 = 0.5;
+/// The terms were chosen on these same patients, which flatters their loss by this share of their `log_odds_against`.
+const OPTIMISM: f64 = 0.5;
 /// The log odds against correcting an offset at all. The outcome model has already weighed the same terms, on the same
 /// patients and with less noise, so a correction must be clear.
 const CORRECTION_ODDS: f64 = 5.0;
@@ -92,7 +92,8 @@ pub fn fit(
             groups,
             effort,
         };
-        let design_effect = groups.map_or(1.0, |groups| groups.design_effect(&features, &signal.pulls()));
+        let design_effect =
+            groups.map_or(1.0, |groups| groups.design_effect(&features, &signal.score_contributions()));
         let zeros = vec![0.0; features.ncols()];
         let mut path: Vec<Candidate> = Vec::new();
         for multiple in &PENALTIES[..if kind.terms.is_empty() { 1 } else { PENALTIES.len() }] {
@@ -126,14 +127,17 @@ pub fn fit(
     if has_offsets {
         candidates.insert(0, Candidate::offset_alone(signal));
     }
-    let prior_odds = |kind: usize| kinds[kind].terms.iter().map(|kept| kept.prior_odds).sum::<f64>();
+    let log_odds_against =
+        |kind: usize| kinds[kind].terms.iter().map(|kept| kept.log_odds_against).sum::<f64>();
     // The offset is made of the sure terms too, and is flattered as much.
-    let sure = (0..kinds.len()).filter(|&kind| has_offsets && kinds[kind].is_sure()).map(prior_odds);
+    let sure = (0..kinds.len()).filter(|&kind| has_offsets && kinds[kind].is_sure()).map(log_odds_against);
     let of_offset = sure.reduce(f64::min).unwrap_or(0.0);
     let charge = |candidate: &Candidate| match candidate.kind {
-        None => FLATTERY * of_offset,
-        Some(kind) if candidate.has_offset => FLATTERY * prior_odds(kind).max(of_offset) + CORRECTION_ODDS,
-        Some(kind) => FLATTERY * prior_odds(kind),
+        None => OPTIMISM * of_offset,
+        Some(kind) if candidate.has_offset => {
+            OPTIMISM * log_odds_against(kind).max(of_offset) + CORRECTION_ODDS
+        }
+        Some(kind) => OPTIMISM * log_odds_against(kind),
     };
     // The first is the offset alone, or else the constant rule.
     let simplest_loss = candidates[0].loss;
@@ -195,13 +199,13 @@ pub fn average(kinds: &[Kind], candidates: &[Candidate], feature_count: usize) -
             rest = later;
             // An uncertain term counts by the chance that it is real. Its mean stays, in the intercept.
             let scale = candidate.weight * kept.amplitude.sqrt();
-            let belief = kept.belief();
-            scorer.intercept += scale * (1.0 - belief) * dot(own, &kept.means);
+            let inclusion_probability = kept.inclusion_probability();
+            scorer.intercept += scale * (1.0 - inclusion_probability) * dot(own, &kept.means);
             let place = sums.iter().position(|(term, _)| Arc::ptr_eq(term, &kept.term)).unwrap_or(sums.len());
             if place == sums.len() {
                 sums.push((&kept.term, vec![0.0; own.len()]));
             }
-            add_scaled(&mut sums[place].1, scale * belief, own);
+            add_scaled(&mut sums[place].1, scale * inclusion_probability, own);
         }
     }
     sums.iter().for_each(|(term, coefficients)| term.add_to(&mut scorer, coefficients, feature_count));

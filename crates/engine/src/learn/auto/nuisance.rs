@@ -18,7 +18,7 @@ use crate::trial::encoding::Encoding;
 /// The log odds past which a term counts as found: a search also keeps some that are less likely than not.
 const LIKELY: f64 = 0.5;
 /// With no propensity below this, no weight exceeds 5, so a rougher outcome model adds little noise.
-const EVEN_CHANCE: f64 = 0.2;
+const MODERATE_PROPENSITY: f64 = 0.2;
 
 /// The expected outcome of new patients under each arm: a shared part, and each arm's own.
 pub fn outcomes(
@@ -28,7 +28,7 @@ pub fn outcomes(
     control: &Control,
 ) -> Result<Matrix, Cancelled> {
     // Where the arms were not given by a coin, the model also takes out confounding, and needs every patient.
-    let is_even = training.propensity.iter().all(|propensity| *propensity >= EVEN_CHANCE)
+    let is_even = training.propensity.iter().all(|propensity| *propensity >= MODERATE_PROPENSITY)
         && training.all_propensities.is_none();
     let trial = training.sample(if is_even { NUISANCE_PATIENTS } else { SEARCHED_PATIENTS }, seed);
     let encoding = Encoding::learn(&trial, true);
@@ -79,11 +79,11 @@ pub fn propensity_model(
     seed: u64,
     control: &Control,
 ) -> Result<PropensityModel, Cancelled> {
-    chances(training, |trial| trial.arm.clone(), training.arms.len(), seed, control)
+    class_probabilities(training, |trial| trial.arm.clone(), training.arms.len(), seed, control)
 }
 
 /// Each patient's probability of each of `count` classes: kernel logistic regression of one against the rest.
-pub fn chances(
+pub fn class_probabilities(
     training: &Trial,
     classes: impl Fn(&Trial) -> Vec<usize>,
     count: usize,

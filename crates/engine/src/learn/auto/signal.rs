@@ -10,7 +10,7 @@ use owlrx_numeric::stats::{mean, pick, standard_deviation};
 /// Where a score is flattened, in its standard deviations.
 const KNEES: [f64; 2] = [0.25, 0.6];
 /// What the flattening must add to the log-likelihood, since its knee and height are fitted to the same patients.
-const FLATTENING_ODDS: f64 = 2.0;
+const FLATTENING_PENALTY: f64 = 2.0;
 
 pub struct Signal {
     pub labels: Vec<f64>,
@@ -55,11 +55,11 @@ impl Signal {
     }
 
     /// How much each patient draws a constant score their way.
-    pub fn pulls(&self) -> Vec<f64> {
+    pub fn score_contributions(&self) -> Vec<f64> {
         let signed: Vec<f64> =
             self.labels.iter().zip(&self.weights).map(|(label, weight)| label * weight).collect();
         let centre = mean(&signed);
-        signed.into_iter().map(|pull| pull - centre).collect()
+        signed.into_iter().map(|own| own - centre).collect()
     }
 
     /// The total loss is a log-likelihood once it is divided by this.
@@ -78,7 +78,7 @@ impl Signal {
             .iter()
             .filter(|_| spread > 0.5 && !self.is_calibrated)
             .map(|knee| self.flattened_loss(&margins, knee * spread));
-        let least = flattened.fold(f64::INFINITY, f64::min) + FLATTENING_ODDS * self.dispersion();
+        let least = flattened.fold(f64::INFINITY, f64::min) + FLATTENING_PENALTY * self.dispersion();
         least.min(Loss::Binomial.total(&mut margins, &self.weights, &mut vec![0.0; scores.len()]))
             / scores.len() as f64
     }

@@ -256,7 +256,7 @@ fn baselines(trial: &Trial, periods: &[Period]) -> Vec<(Matrix, Prior)> {
         blocks.push((block(count, &|_, period, column| f64::from(period == column)), Prior::Fixed(FLAT)));
     }
     for loadings in differing_arms(trial.arms.len()).filter(|_| count > 1).map(|arm| loadings(trial, arm)) {
-        let optional = |prior_odds: f64| Prior::SpikeAndSlab { prior_odds, is_found: false };
+        let optional = |log_odds_against: f64| Prior::SpikeAndSlab { log_odds_against, is_found: false };
         let change = |arm: usize, period: usize, column: usize| {
             loadings[arm] * (f64::from(period == column) - 1.0 / count as f64)
         };

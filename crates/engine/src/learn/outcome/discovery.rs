@@ -26,7 +26,7 @@ use crate::trial::encoding::Encoding;
 /// Capping that removes less than this share of the residuals' variance leaves the outcomes as they are.
 const NOTABLE_TAILS: f64 = 0.15;
 /// A rough search's term this sure, about 20 to 1, is a hint for later ones.
-const HINT_LOG_ODDS: f64 = 3.0;
+const SURE_HINT: f64 = 3.0;
 /// The log odds against the effect's terms also acting on two-sided tails, and for their acting on one-sided ones.
 const OFFER_ODDS: f64 = 2.5;
 /// The square of the normal score past which a difference begins to count.
@@ -47,7 +47,7 @@ pub struct Tails {
     pub widening: f64,
 }
 
-/// The regression target = roots × f(x, arm) + noise, for every patient.
+/// The regression target = root_weights × f(x, arm) + noise, for every patient.
 pub struct Working<'a> {
     pub trial: &'a Trial,
     pub encoding: &'a Encoding,
@@ -55,7 +55,7 @@ pub struct Working<'a> {
     /// The features of each modifier that was named in advance.
     pub planned: &'a [Vec<usize>],
     pub target: Vec<f64>,
-    pub roots: Vec<f64>,
+    pub root_weights: Vec<f64>,
     /// The part of the target that the arms' average effects explain.
     pub average_effects: Vec<f64>,
     /// Whether the target is the outcome itself. Only then can an effect be large enough to hide the main one.
@@ -84,7 +84,7 @@ struct Residuals {
 }
 
 impl Working<'_> {
-    /// 1{A = arm} − P(A = arm | x) times the roots, scaled to a mean square of one.
+    /// 1{A = arm} − P(A = arm | x) times the root_weights, scaled to a mean square of one.
     fn contrast(&self, arm: usize) -> Vec<f64> {
         let (trial, shares) = (self.trial, self.trial.arm_shares());
         let centred = |i: usize| {
@@ -98,7 +98,8 @@ impl Working<'_> {
                 _ => (is_own - shares[arm]) * shares[trial.arm[i]] / trial.propensity[i],
             }
         };
-        let contrast: Vec<f64> = self.roots.iter().enumerate().map(|(i, root)| root * centred(i)).collect();
+        let contrast: Vec<f64> =
+            self.root_weights.iter().enumerate().map(|(i, root)| root * centred(i)).collect();
         let size = (dot(&contrast, &contrast) / contrast.len() as f64).sqrt().max(1e-100);
         contrast.into_iter().map(|value| value / size).collect()
     }
@@ -178,12 +179,12 @@ impl<'a> Searched<'a> {
 
     /// For a linear link, the main effect is fitted before and after a rough treatment effect is taken out.
     fn residuals(&self) -> Result<Residuals, Cancelled> {
-        let Working { trial, target: all_targets, roots, control, .. } = self.working;
+        let Working { trial, target: all_targets, root_weights, control, .. } = self.working;
         let (capper, target) = (Capper::new(trial), self.pick(all_targets));
         let (mut effects, mut sure_terms) =
             (self.working.average_effects.clone(), vec![Vec::new(); self.contrasts.len()]);
         let mut aim = capper.around_median(&minus(&target, &self.pick(&effects)));
-        let mut main = self.search(roots, Care::Quick);
+        let mut main = self.search(root_weights, Care::Quick);
         if self.working.is_linear {
             main.fit(aim)?;
             let baseline = main.left_out();
@@ -191,9 +192,8 @@ impl<'a> Searched<'a> {
             let rough = |contrast: &Vec<f64>| {
                 let mut rough = self.search(contrast, Care::Quick);
                 rough.fit_with_steps(rest.clone())?;
-                let is_sure = |kept: &&Kept| {
-                    kept.term.form.features.len() <= SMALL_TERM && kept.log_odds > HINT_LOG_ODDS
-                };
+                let is_sure =
+                    |kept: &&Kept| kept.term.form.features.len() <= SMALL_TERM && kept.log_odds > SURE_HINT;
                 let sure: Vec<Form> =
                     rough.terms().iter().filter(is_sure).map(|kept| kept.term.form.clone()).collect();
                 Ok((self.unseen_predictions(&rough, contrast), sure))
@@ -207,7 +207,7 @@ impl<'a> Searched<'a> {
         control.step();
         main.fit_with_steps(aim)?;
         control.step();
-        let plain = minus(all_targets, &self.unseen_predictions(&main, roots));
+        let plain = minus(all_targets, &self.unseen_predictions(&main, root_weights));
         Ok(Residuals {
             capped: capper.outcomes(&plain, &effects),
             plain,
@@ -227,7 +227,10 @@ impl<'a> Searched<'a> {
         let one_sided = one_sidedness(&target);
         let of_arm = |(contrast, sure_terms): (&Vec<f64>, &Vec<Form>)| {
             let effects_of = |search: Search<'_>| {
-                products(&search.scorer_with(Kept::belief).scores(&self.working.features.x), contrast)
+                products(
+                    &search.scorer_with(Kept::inclusion_probability).scores(&self.working.features.x),
+                    contrast,
+                )
             };
             let mut known = self.search(contrast, Care::Quick);
             known.aim(target.clone())?;
@@ -252,9 +255,9 @@ impl<'a> Searched<'a> {
 
     /// What each patient can expect of the tails, whatever their arm. Its mean is theirs.
     fn main_effect_on_tails(&self, tails: &[f64]) -> Result<Vec<f64>, Cancelled> {
-        let mut search = self.search(&self.working.roots, Care::Quick);
+        let mut search = self.search(&self.working.root_weights, Care::Quick);
         search.fit(self.pick(tails))?;
-        let expected = search.scorer_with(Kept::belief).scores(&self.working.features.x);
+        let expected = search.scorer_with(Kept::inclusion_probability).scores(&self.working.features.x);
         let missed = minus(tails, &expected).iter().sum::<f64>() / tails.len() as f64;
         Ok(expected.into_iter().map(|expected| expected + missed).collect())
     }

@@ -38,23 +38,23 @@ pub fn left_out(
     let scores =
         products(&residuals, &weights.iter().map(|weight| weight.sqrt() / noise).collect::<Vec<_>>());
     let predictors = |patient: usize| model.predictors(trial.values.at(patient));
-    // Each cluster's pull on each draw, for each of its patients.
-    let mut pulls = Matrix::zeros((groups.map_or(0, |_| trial.patients()), DRAWS));
+    // Each cluster's influence on each draw, for each of its patients.
+    let mut influences = Matrix::zeros((groups.map_or(0, |_| trial.patients()), DRAWS));
     for members in groups.iter().flat_map(|groups| &groups.members) {
-        let mut pull = [0.0; DRAWS];
+        let mut influence = [0.0; DRAWS];
         members
             .iter()
-            .for_each(|&i| add_scaled(&mut pull, scores[i], &deviations(&predictors(i)[trial.arm[i]])));
-        members.iter().for_each(|&i| pulls.at_mut(i).copy_from_slice(&pull));
+            .for_each(|&i| add_scaled(&mut influence, scores[i], &deviations(&predictors(i)[trial.arm[i]])));
+        members.iter().for_each(|&i| influences.at_mut(i).copy_from_slice(&influence));
     }
     build_rows(trial.patients(), trial.arms.len(), |i, out| {
         let all = predictors(i);
         let own = deviations(&all[trial.arm[i]]);
         let leverage = (weights[i] / noise * dot(&own, &own) / DRAWS as f64).min(MOST_LEVERAGE);
         let alone = own.map(|deviation| deviation * scores[i] / (1.0 - leverage));
-        let pull = if groups.is_some() { pulls.at(i) } else { &alone };
+        let influence = if groups.is_some() { influences.at(i) } else { &alone };
         for (arm, predictor) in all.iter().enumerate() {
-            let level = predictor.level[0] - dot(&deviations(predictor), pull) / DRAWS as f64;
+            let level = predictor.level[0] - dot(&deviations(predictor), influence) / DRAWS as f64;
             out[arm] = model.link.outcome(arm, 0, level, predictor.slope[0]);
         }
     })

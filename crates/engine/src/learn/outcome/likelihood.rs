@@ -190,17 +190,17 @@ impl Likelihood {
     pub fn working_response(&self, predictors: &Matrix) -> (Vec<f64>, Vec<f64>) {
         let Slopes { scores, weights } = self.at(predictors);
         let information: Vec<f64> = weights.rows().into_iter().map(|cells| cells.sum()).collect();
-        let pulls: Vec<f64> =
+        let responses: Vec<f64> =
             (&weights * predictors + scores).rows().into_iter().map(|cells| cells.sum()).collect();
         let usual = mean(&information).max(1e-100);
-        let centre = mean(&pulls) / usual;
-        let own = |(information, pull): (&f64, f64)| {
+        let centre = mean(&responses) / usual;
+        let own = |(information, response): (&f64, f64)| {
             (
                 (information / usual).sqrt(),
-                (pull - centre * information) / (information * usual).sqrt().max(1e-50),
+                (response - centre * information) / (information * usual).sqrt().max(1e-50),
             )
         };
-        information.iter().zip(pulls).map(own).unzip()
+        information.iter().zip(responses).map(own).unzip()
     }
 
     /// The normal log-likelihood of the residuals, each with its variance from the model (Carroll and Ruppert, Annals

@@ -115,10 +115,10 @@ fn fit_within(
     let start = Start::fit(trial, &mut likelihood, &features, effort)?;
 
     let expansion = Problem::new(trial, &likelihood, effort).expand(&start.predictors);
-    let (roots, target) = likelihood.working_response(&start.predictors);
+    let (root_weights, target) = likelihood.working_response(&start.predictors);
     let is_linear = trial.scale == Scale::Linear;
-    let average_effects = products(&roots, &start.effects);
-    let signal = products(&Capper::new(trial).around_median(&target), &roots);
+    let average_effects = products(&root_weights, &start.effects);
+    let signal = products(&Capper::new(trial).around_median(&target), &root_weights);
     let planned = &planned_features(trial, &encoding, &features);
     let found = Working {
         trial,
@@ -126,7 +126,7 @@ fn fit_within(
         features: &features,
         planned,
         target,
-        roots,
+        root_weights,
         average_effects,
         is_linear,
         seed,

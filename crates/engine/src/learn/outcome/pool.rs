@@ -18,7 +18,7 @@ use crate::trial::Trial;
 use crate::trial::spec::Scale;
 
 /// A search weighs a term at its best size. The pool averages over sizes, which costs about this much.
-const SIZE_ODDS: f64 = 1.0;
+const SIZE_DISCOUNT: f64 = 1.0;
 /// The log odds against the effect's changing with baseline risk, on the link's scale. That is the one modifier that
 /// every trial has reason to expect (Kent and others, Annals of Internal Medicine 2020).
 const RISK_ODDS: f64 = 1.0;
@@ -29,7 +29,7 @@ const RATIO_ODDS: f64 = 2.0;
 const PLANNED_ODDS: f64 = 0.0;
 /// The log odds added for a line in every covariate. A few events cannot show a weak risk factor, and without it the
 /// patients who have that factor would get too low a risk, and too narrow an interval.
-const EVERY_FACTOR_ODDS: f64 = 4.0;
+const EVERY_FACTOR_DISCOUNT: f64 = 4.0;
 /// This over the number of events is added against each curve of the risk. The likelihood's quadratic expansion
 /// overrates a few events at the edge of the trial, and a curve through them would set the sickest patients' risk.
 const FEW_EVENTS: f64 = 200.0;
@@ -80,10 +80,10 @@ impl Pool<'_> {
             for Member { term, prior, .. } in &mut shared {
                 match term.form.shape {
                     Shape::Linear if term.form.features.len() == covariates => {
-                        prior.doubt(-EVERY_FACTOR_ODDS)
+                        prior.penalize(-EVERY_FACTOR_DISCOUNT)
                     }
                     Shape::Linear => {}
-                    _ => prior.doubt(FEW_EVENTS / events),
+                    _ => prior.penalize(FEW_EVENTS / events),
                 }
             }
         }
@@ -100,7 +100,7 @@ impl Pool<'_> {
             let signal = products(&self.signal, &pick(&loadings, &self.trial.arm));
             let mut members = self.members(&found, &hints, signal, most_columns, purpose);
             if self.trial.scale != Scale::Linear {
-                members.iter_mut().for_each(|member| member.prior.doubt(RATIO_ODDS));
+                members.iter_mut().for_each(|member| member.prior.penalize(RATIO_ODDS));
             }
             self.favour_planned(&mut members);
             members.extend(self.along_risk(RISK_ODDS));
@@ -112,7 +112,7 @@ impl Pool<'_> {
                 .iter()
                 .take(MOST_TIMED_FEATURES)
                 .map(|feature| self.optional(line(feature), TIMED_ODDS));
-            let members = lines.chain(self.along_risk(TIMED_ODDS - SIZE_ODDS)).collect();
+            let members = lines.chain(self.along_risk(TIMED_ODDS - SIZE_DISCOUNT)).collect();
             parts.push(Part { loadings: vec![1.0; arms], is_timed: true, members });
         }
         parts
@@ -120,13 +120,13 @@ impl Pool<'_> {
 
     /// Each planned modifier gets a line, which need not pay for a search among all the covariates.
     fn favour_planned(&self, members: &mut Vec<Member>) {
-        let prior_odds = PLANNED_ODDS + (self.planned.len() as f64).ln() - SIZE_ODDS;
+        let log_odds_against = PLANNED_ODDS + (self.planned.len() as f64).ln() - SIZE_DISCOUNT;
         for features in self.planned {
             let form = Form { features: features.clone(), shape: Shape::Linear };
             match members.iter_mut().find(|member| member.term.form == form).map(|member| &mut member.prior) {
-                Some(Prior::SpikeAndSlab { prior_odds: own, .. }) => *own = own.min(prior_odds),
+                Some(Prior::SpikeAndSlab { log_odds_against: own, .. }) => *own = own.min(log_odds_against),
                 Some(Prior::Fixed(_)) => {}
-                None => members.push(self.optional(form, prior_odds)),
+                None => members.push(self.optional(form, log_odds_against)),
             }
         }
     }
@@ -144,8 +144,8 @@ impl Pool<'_> {
         }
     }
 
-    fn optional(&self, form: Form, prior_odds: f64) -> Member {
-        let prior = Prior::SpikeAndSlab { prior_odds, is_found: false };
+    fn optional(&self, form: Form, log_odds_against: f64) -> Member {
+        let prior = Prior::SpikeAndSlab { log_odds_against, is_found: false };
         let mut made = self.plain_terms.borrow_mut();
         let place = made.iter().position(|term| term.form == form).unwrap_or_else(|| {
             made.push(Arc::new(Term::new(form, self.features)));
@@ -154,12 +154,12 @@ impl Pool<'_> {
         Member { term: made[place].clone(), direction: None, prior }
     }
 
-    fn along_risk(&self, prior_odds: f64) -> Option<Member> {
+    fn along_risk(&self, log_odds_against: f64) -> Option<Member> {
         let (term, direction) = self.risk?.clone();
         Some(Member {
             term,
             direction: Some(direction),
-            prior: Prior::SpikeAndSlab { prior_odds, is_found: false },
+            prior: Prior::SpikeAndSlab { log_odds_against, is_found: false },
         })
     }
 
@@ -171,7 +171,7 @@ impl Pool<'_> {
         Some(Member {
             term,
             direction: None,
-            prior: Prior::SpikeAndSlab { prior_odds: RISK_ODDS, is_found: false },
+            prior: Prior::SpikeAndSlab { log_odds_against: RISK_ODDS, is_found: false },
         })
     }
 
@@ -192,7 +192,10 @@ impl Pool<'_> {
         };
         for kept in found {
             if is_wanted(&members, &kept.term.form) {
-                let prior = Prior::SpikeAndSlab { prior_odds: kept.prior_odds - SIZE_ODDS, is_found: true };
+                let prior = Prior::SpikeAndSlab {
+                    log_odds_against: kept.log_odds_against - SIZE_DISCOUNT,
+                    is_found: true,
+                };
                 members.push(Member { term: kept.term.clone(), direction: None, prior });
             }
         }
@@ -200,10 +203,10 @@ impl Pool<'_> {
             found.iter().filter(|kept| kept.log_odds > 1.0).map(|kept| &kept.term.form).collect();
         let plain =
             Proposer::new(self.features, sure, hints).plain_terms(&Screen::new(self.features, signal));
-        for Proposal { form, prior_odds } in plain {
+        for Proposal { form, log_odds_against } in plain {
             // Curves that the search did not find matter for the intervals, and hardly for the means.
             if (purpose == Purpose::Serving || form.shape == Shape::Linear) && is_wanted(&members, &form) {
-                members.push(self.optional(form, prior_odds - SIZE_ODDS));
+                members.push(self.optional(form, log_odds_against - SIZE_DISCOUNT));
             }
         }
         members

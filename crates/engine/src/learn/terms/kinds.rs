@@ -99,7 +99,7 @@ fn linear(features: &Features) -> Option<Kind> {
     Some(Kind {
         name: "linear".into(),
         is_found: false,
-        terms: vec![Kept { term, means, prior_odds: 1.0, amplitude, log_odds: f64::INFINITY }],
+        terms: vec![Kept { term, means, log_odds_against: 1.0, amplitude, log_odds: f64::INFINITY }],
     })
 }
 
@@ -107,7 +107,7 @@ fn widened(kept: &Kept, factor: f64, features: &Features) -> Kept {
     let Shape::Kernel(smoothness, bandwidths) = &kept.term.form.shape else { return kept.clone() };
     let shape = Shape::Kernel(
         Smoothness::Smooth,
-        bandwidths.iter().map(|width| width * factor / smoothness.reach()).collect(),
+        bandwidths.iter().map(|width| width * factor / smoothness.bandwidth_factor()).collect(),
     );
     let term = Term::new(Form { features: kept.term.form.features.clone(), shape }, features);
     let rows = features.placement.nrows();

@@ -1,6 +1,6 @@
 //! Which terms a search tries next, and what each must earn to be kept.
 //!
-//! A term's `prior_odds` is the log of the prior odds *against* it, ln(P(absent) / P(present)), as is each `_ODDS`
+//! A term's `log_odds_against` is the log of the prior odds *against* it, ln(P(absent) / P(present)), as is each `_ODDS`
 //! constant. It is the log of the number of ways to pick its features, plus a little for its shape. That guards against
 //! multiplicity, much as the extended BIC does (Chen and Chen, Biometrika 2008); the amounts are our own.
 
@@ -18,13 +18,13 @@ const TRIPLE_FEATURES: usize = 50;
 pub const DENSE_FEATURES: usize = 500;
 /// With more, one kernel's few centres could not cover them all.
 const JOINT_FEATURES: usize = 25;
-/// The screen is rough, so a lead is tried if its log Bayes factor comes within this of its `prior_odds`.
+/// The screen is rough, so a lead is tried if its log Bayes factor comes within this of its `log_odds_against`.
 const NEAR: f64 = 3.5;
 /// Coarse enough that a few reshapes span a wide range of bandwidths.
 const BANDWIDTH_STEP: f64 = 1.6;
 /// The features of a term with at most this many count as found.
 pub const SMALL_TERM: usize = 3;
-/// What a shape adds to `prior_odds`, so that the simpler one wins a tie. A line adds nothing.
+/// What a shape adds to `log_odds_against`, so that the simpler one wins a tie. A line adds nothing.
 const BUMP_ODDS: f64 = 1.0;
 const KERNEL_ODDS: f64 = 1.5;
 const DENSE_ODDS: f64 = 2.0;
@@ -44,7 +44,7 @@ pub enum Stage {
 pub struct Proposal {
     pub form: Form,
     /// What it must add to the log marginal likelihood to be as likely as not.
-    pub prior_odds: f64,
+    pub log_odds_against: f64,
 }
 
 pub struct Proposer<'a> {
@@ -68,7 +68,7 @@ impl<'a> Proposer<'a> {
     }
 
     /// The log of the number of ways to pick these features. An active one is picked among the active only.
-    fn prior_odds(&self, features: &[usize]) -> f64 {
+    fn log_odds_against(&self, features: &[usize]) -> f64 {
         let ways =
             |j: &usize| if self.active.contains(j) { self.active.len() + 1 } else { self.usable.len() } as f64;
         let new = features.iter().filter(|j| !self.active.contains(j)).count();
@@ -76,7 +76,7 @@ impl<'a> Proposer<'a> {
     }
 
     fn best(&self, leads: Vec<Lead>, count: usize) -> Vec<Lead> {
-        let merit = |lead: Lead| (lead.log_odds - self.prior_odds(&lead.features), lead);
+        let merit = |lead: Lead| (lead.log_odds - self.log_odds_against(&lead.features), lead);
         let mut near: Vec<(f64, Lead)> = leads
             .into_iter()
             .filter(|lead| lead.log_odds > -NEAR)
@@ -99,7 +99,7 @@ impl<'a> Proposer<'a> {
 
     fn kernel(&self, features: Vec<usize>, bandwidths: Vec<f64>) -> Proposal {
         Proposal {
-            prior_odds: self.prior_odds(&features) + KERNEL_ODDS,
+            log_odds_against: self.log_odds_against(&features) + KERNEL_ODDS,
             form: Form { features, shape: Shape::Kernel(Smoothness::Smooth, bandwidths) },
         }
     }
@@ -108,7 +108,7 @@ impl<'a> Proposer<'a> {
     fn bandwidth_in_use(&self, feature: usize) -> f64 {
         let of = |form: &&Form| match &form.shape {
             Shape::Kernel(smoothness, bandwidths) => {
-                Some(bandwidths[form.features.binary_search(&feature).ok()?] / smoothness.reach())
+                Some(bandwidths[form.features.binary_search(&feature).ok()?] / smoothness.bandwidth_factor())
             }
             _ => None,
         };
@@ -145,7 +145,7 @@ impl<'a> Proposer<'a> {
         let singles = screen.singles();
         let line = |j: usize| Proposal {
             form: Form { features: vec![j], shape: Shape::Linear },
-            prior_odds: self.prior_odds(&[j]),
+            log_odds_against: self.log_odds_against(&[j]),
         };
         let bends = |j: &usize| self.features.columns[*j].can_bend();
         let mut plain_terms: Vec<Proposal> = self.promising(&singles, LINES).into_iter().map(line).collect();
@@ -166,21 +166,21 @@ impl<'a> Proposer<'a> {
         let columns = &self.features.columns;
         let mut proposals = Vec::new();
         for Lead { features, bandwidth, .. } in self.best(screen.singles(), 6) {
-            let (column, prior_odds) = (&columns[features[0]], self.prior_odds(&features));
+            let (column, log_odds_against) = (&columns[features[0]], self.log_odds_against(&features));
             let levels: Vec<usize> =
                 self.usable.iter().copied().filter(|&j| columns[j].covariate == column.covariate).collect();
             if levels.len() > 2 {
                 let form = Form { features: levels, shape: Shape::Linear };
-                proposals.push(Proposal { form, prior_odds });
+                proposals.push(Proposal { form, log_odds_against });
             }
             if column.can_bend() {
                 proposals.push(self.kernel(features.clone(), vec![bandwidth.min(1.5)]));
                 proposals.push(Proposal {
                     form: Form { features: features.clone(), shape: Shape::Bumps },
-                    prior_odds: prior_odds + BUMP_ODDS,
+                    log_odds_against: log_odds_against + BUMP_ODDS,
                 });
             }
-            proposals.push(Proposal { form: Form { features, shape: Shape::Linear }, prior_odds });
+            proposals.push(Proposal { form: Form { features, shape: Shape::Linear }, log_odds_against });
         }
         proposals
     }
@@ -194,7 +194,7 @@ impl<'a> Proposer<'a> {
                 self.active.iter().copied().collect(),
                 self.active.iter().map(|&j| self.bandwidth_in_use(j)).collect(),
             );
-            proposals.push(Proposal { prior_odds: KERNEL_ODDS + 1.0, ..together });
+            proposals.push(Proposal { log_odds_against: KERNEL_ODDS + 1.0, ..together });
         }
         proposals
     }
@@ -205,9 +205,9 @@ impl<'a> Proposer<'a> {
             let thresholds =
                 lead.gates.iter().filter(|gate| self.features.columns[gate.feature].can_bend()).count();
             let form = Form::of_gates(lead.gates);
-            let prior_odds = self.prior_odds(&form.features) + THRESHOLD_ODDS * thresholds as f64;
-            if lead.log_odds - prior_odds > -NEAR {
-                near.push((lead.log_odds - prior_odds, Proposal { form, prior_odds }));
+            let log_odds_against = self.log_odds_against(&form.features) + THRESHOLD_ODDS * thresholds as f64;
+            if lead.log_odds - log_odds_against > -NEAR {
+                near.push((lead.log_odds - log_odds_against, Proposal { form, log_odds_against }));
             }
         }
         near.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -229,7 +229,7 @@ impl<'a> Proposer<'a> {
             forms.into_iter().filter(|(features, _, most)| (2..=*most).contains(&features.len()));
         affordable
             .map(|(features, shape, _)| Proposal {
-                prior_odds: DENSE_ODDS + if matches!(shape, Shape::Kernel(..)) { 1.0 } else { 0.0 },
+                log_odds_against: DENSE_ODDS + if matches!(shape, Shape::Kernel(..)) { 1.0 } else { 0.0 },
                 form: Form { features, shape },
             })
             .collect()
@@ -291,7 +291,9 @@ impl Form {
         let others = [Smoothness::Smooth, Smoothness::Medium, Smoothness::Rough]
             .into_iter()
             .filter(|other| other != smoothness);
-        neighbours.extend(others.map(|other| with(other, other.reach() / smoothness.reach(), None)));
+        neighbours.extend(
+            others.map(|other| with(other, other.bandwidth_factor() / smoothness.bandwidth_factor(), None)),
+        );
         neighbours
     }
 }

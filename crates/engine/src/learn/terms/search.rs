@@ -42,9 +42,9 @@ const CHANCE_DISPERSION: f64 = 0.25;
 const CLOSE_RIVAL: f64 = 4.0;
 /// Moving the thresholds of steps seldom adds more than this share of their evidence.
 const SHARPENING: f64 = 0.02;
-/// Each reshaping is one more look at the data, and adds this to a term's `prior_odds`.
+/// Each reshaping is one more look at the data, and adds this to a term's `log_odds_against`.
 const RESHAPE_ODDS: f64 = 0.3;
-/// A term's gain may fall this far short of its `prior_odds`. It is then kept, but counts by its [`Kept::belief`].
+/// A term's gain may fall this far short of its `log_odds_against`. It is then kept, but counts by its [`Kept::inclusion_probability`].
 const SHORTFALL: f64 = 1.0;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,16 +60,16 @@ pub struct Kept {
     /// The weighted means of the term's columns, which were subtracted from them.
     pub means: Vec<f64>,
     /// The log of the prior odds against it.
-    pub prior_odds: f64,
+    pub log_odds_against: f64,
     /// Its prior variance relative to the noise.
     pub amplitude: f64,
-    /// The log of the posterior odds for it: its gain in log marginal likelihood, less `prior_odds`.
+    /// The log of the posterior odds for it: its gain in log marginal likelihood, less `log_odds_against`.
     pub log_odds: f64,
 }
 
 impl Kept {
     /// The chance that the term is real, by which it counts. It leans a little towards the term.
-    pub fn belief(&self) -> f64 {
+    pub fn inclusion_probability(&self) -> f64 {
         logistic(self.log_odds + 0.5)
     }
 }
@@ -96,7 +96,7 @@ pub struct Search<'a> {
 type Weighed = (Kept, Block);
 
 fn surplus((kept, block): &Weighed) -> f64 {
-    block.gain - kept.prior_odds + SHORTFALL
+    block.gain - kept.log_odds_against + SHORTFALL
 }
 
 vectorized! {
@@ -163,8 +163,9 @@ impl<'a> Search<'a> {
     }
 
     /// Tries terms that another search has found.
-    pub fn offer(&mut self, forms: &[Form], prior_odds: f64) -> Result<(), Cancelled> {
-        self.add(forms.iter().map(|form| Proposal { form: form.clone(), prior_odds }).collect()).map(drop)
+    pub fn offer(&mut self, forms: &[Form], log_odds_against: f64) -> Result<(), Cancelled> {
+        self.add(forms.iter().map(|form| Proposal { form: form.clone(), log_odds_against }).collect())
+            .map(drop)
     }
 
     /// Adds terms of these stages for as long as any pays, and says whether any did.
@@ -201,7 +202,8 @@ impl<'a> Search<'a> {
 
     /// The log of the odds of these terms against none.
     pub fn evidence(&self) -> f64 {
-        self.regression.posterior().evidence() - self.kept.iter().map(|kept| kept.prior_odds).sum::<f64>()
+        self.regression.posterior().evidence()
+            - self.kept.iter().map(|kept| kept.log_odds_against).sum::<f64>()
     }
 
     /// A search for the same target with steps alone, if they do about as well as this one's terms.
@@ -248,7 +250,7 @@ impl<'a> Search<'a> {
         self.mix(self.steps_instead()?)
     }
 
-    fn weigh(&self, posterior: &Posterior<'_>, form: Form, prior_odds: f64, detail: Detail) -> Weighed {
+    fn weigh(&self, posterior: &Posterior<'_>, form: Form, log_odds_against: f64, detail: Detail) -> Weighed {
         let term = Term::with_detail(form, self.features, detail);
         let mut columns = term.columns_as_rows(self.features.by_feature.t());
         let means = times(&columns, &self.to_mean);
@@ -259,7 +261,7 @@ impl<'a> Search<'a> {
                 groups.decorrelate(column, 1, self.correlation, 1.0);
             }
         }
-        let kept = Kept { term: Arc::new(term), means, prior_odds, amplitude: 0.0, log_odds: 0.0 };
+        let kept = Kept { term: Arc::new(term), means, log_odds_against, amplitude: 0.0, log_odds: 0.0 };
         (kept, posterior.weigh(columns))
     }
 
@@ -269,14 +271,14 @@ impl<'a> Search<'a> {
         for _ in 0..if self.care == Care::Thorough { MOST_RESHAPES } else { 1 } {
             let detail = if best.1.gain > DECISIVE_GAIN { Detail::Full } else { Detail::Usual };
             if detail == Detail::Full && best.0.term.lacks_centres {
-                best = self.weigh(posterior, best.0.term.form.clone(), best.0.prior_odds, detail);
+                best = self.weigh(posterior, best.0.term.form.clone(), best.0.log_odds_against, detail);
             }
             let mut forms = best.0.term.form.neighbours(self.features);
             forms.retain(|form| !tried.iter().any(|other| form.is_same_shape(other)));
             let weigh = |forms: Vec<Form>| -> Vec<Weighed> {
                 forms
                     .into_par_iter()
-                    .map(|form| self.weigh(posterior, form, best.0.prior_odds + RESHAPE_ODDS, detail))
+                    .map(|form| self.weigh(posterior, form, best.0.log_odds_against + RESHAPE_ODDS, detail))
                     .collect()
             };
             // The roughest kernel has by far the most centres, and seldom pays where a rougher one does not.
@@ -305,11 +307,11 @@ impl<'a> Search<'a> {
         let before = self.kept.len();
         let mut weighed: Vec<Weighed> = proposals
             .into_par_iter()
-            .map(|proposal| self.weigh(&posterior, proposal.form, proposal.prior_odds, Detail::Usual))
+            .map(|proposal| self.weigh(&posterior, proposal.form, proposal.log_odds_against, Detail::Usual))
             .collect();
         weighed.sort_by(|a, b| surplus(b).total_cmp(&surplus(a)));
-        let allowance = if self.care == Care::Thorough { WORTH_RESHAPING } else { 0.0 };
-        for mut candidate in weighed.into_iter().take_while(|candidate| surplus(candidate) > -allowance) {
+        let margin = if self.care == Care::Thorough { WORTH_RESHAPING } else { 0.0 };
+        for mut candidate in weighed.into_iter().take_while(|candidate| surplus(candidate) > -margin) {
             self.effort.check()?;
             if self.regression.width() >= MOST_COLUMNS
                 || self.kept.iter().any(|kept| kept.term.form.is_like(&candidate.0.term.form))
@@ -320,7 +322,7 @@ impl<'a> Search<'a> {
             if self.kept.len() > before {
                 candidate.1 = posterior.weigh(candidate.1.into_columns());
             }
-            if surplus(&candidate) > -allowance {
+            if surplus(&candidate) > -margin {
                 let candidate = self.reshape(&posterior, candidate);
                 self.keep_if_worthy(candidate);
             }
@@ -330,13 +332,13 @@ impl<'a> Search<'a> {
 
     fn keep_if_worthy(&mut self, (kept, mut block): Weighed) {
         // A few extreme outcomes, or a few events, can make any term near them look real.
-        if block.gain > (kept.prior_odds - SHORTFALL).max(0.0) && block.gain < DECISIVE_GAIN {
+        if block.gain > (kept.log_odds_against - SHORTFALL).max(0.0) && block.gain < DECISIVE_GAIN {
             block.gain /= (self.regression.posterior().dispersion(&block) - CHANCE_DISPERSION).max(1.0);
         }
-        if block.gain > kept.prior_odds - SHORTFALL {
+        if block.gain > kept.log_odds_against - SHORTFALL {
             // The regression's own noise is only that within a cluster.
             let amplitude = block.amplitude * (1.0 - self.correlation);
-            self.kept.push(Kept { amplitude, log_odds: block.gain - kept.prior_odds, ..kept });
+            self.kept.push(Kept { amplitude, log_odds: block.gain - kept.log_odds_against, ..kept });
             self.regression.push(block);
         }
     }

@@ -66,7 +66,7 @@ pub struct Term {
 
 impl Smoothness {
     /// A rougher kernel needs a wider bandwidth to follow the same curve: this many times the Gaussian's.
-    pub fn reach(self) -> f64 {
+    pub fn bandwidth_factor(self) -> f64 {
         match self {
             Self::Rough => 4.0,
             Self::Medium => 1.6,

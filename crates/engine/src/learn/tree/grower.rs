@@ -1,4 +1,4 @@
-//! The best trees for one set of patients, pruned at a price for each leaf.
+//! The best trees for one set of patients, pruned with a penalty for each leaf.
 
 use owlrx_numeric::effort::{Cancelled, Effort};
 use owlrx_numeric::linalg::{Matrix, Rows};
@@ -40,26 +40,28 @@ impl<'a> Grower<'a> {
         Ok((trees.into_iter().map(|(tree, _)| tree).collect(), is_exact))
     }
 
-    /// The best of these trees once each is pruned at this price of a leaf, and its value.
-    pub fn best_at(&self, trees: &[Grown], rewards: &Matrix, price: f64) -> (Branch, f64) {
+    /// The best of these trees once each is pruned with this penalty, and its value.
+    pub fn best_at(&self, trees: &[Grown], rewards: &Matrix, leaf_penalty: f64) -> (Branch, f64) {
         let everyone = Vec::from_iter(0..self.trial.patients());
         let trees: Vec<Grown> =
-            trees.iter().map(|tree| pruned(tree, &everyone, &self.orders, rewards, price)).collect();
+            trees.iter().map(|tree| pruned(tree, &everyone, &self.orders, rewards, leaf_penalty)).collect();
         let best = &trees[position_of_max(trees.iter().map(|tree| tree.value))];
         (branch(best, everyone, &self.orders, rewards, self.trial).0, best.value)
     }
 }
 
-/// The best part of the tree for these patients. Its value is their reward, less the price of each leaf but one.
-fn pruned(grown: &Grown, patients: &[usize], orders: &[Order], rewards: &Matrix, price: f64) -> Grown {
+/// The best part of the tree for these patients. Its value is their reward, less a penalty for each leaf but one.
+fn pruned(grown: &Grown, patients: &[usize], orders: &[Order], rewards: &Matrix, leaf_penalty: f64) -> Grown {
     let total = |arm: usize| patients.iter().map(|&patient| rewards.at(patient)[arm]).sum::<f64>();
     let leaf = Grown { value: (0..rewards.ncols()).map(total).fold(f64::NEG_INFINITY, f64::max), fork: None };
     let Some((cut, sides)) = &grown.fork else { return leaf };
     let (yes, no): (Vec<usize>, Vec<usize>) =
         patients.iter().partition(|&&patient| orders[cut.order].ranks[patient] <= cut.rank);
-    let sides =
-        [pruned(&sides[0], &yes, orders, rewards, price), pruned(&sides[1], &no, orders, rewards, price)];
-    let value = sides[0].value + sides[1].value - price;
+    let sides = [
+        pruned(&sides[0], &yes, orders, rewards, leaf_penalty),
+        pruned(&sides[1], &no, orders, rewards, leaf_penalty),
+    ];
+    let value = sides[0].value + sides[1].value - leaf_penalty;
     if value > leaf.value { Grown { value, fork: Some((*cut, Box::new(sides))) } } else { leaf }
 }
 

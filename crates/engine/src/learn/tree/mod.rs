@@ -55,12 +55,12 @@ pub fn fit(
         })
     };
     let grower = Grower::new(trial, depth, control.effort(0.0));
-    let price = prune::choose_price(&grower, &rewards(&trial.costs), seed)?;
+    let leaf_penalty = prune::choose_leaf_penalty(&grower, &rewards(&trial.costs), seed)?;
     control.step();
     let grow = |costs: &[f64]| {
         let rewards = rewards(costs);
         let (trees, is_exact) = grower.of_each_depth(&rewards)?;
-        let (root, value) = grower.best_at(&trees, &rewards, price);
+        let (root, value) = grower.best_at(&trees, &rewards, leaf_penalty);
         Ok(Tree { root, value, is_exact })
     };
     let tree = match trial.budget {

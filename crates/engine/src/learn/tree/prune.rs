@@ -1,5 +1,5 @@
 //! Cost-complexity pruning (Breiman, Friedman, Olshen and Stone, 1984): the best tree is the one with the most reward
-//! less a price for each leaf, and the price is chosen by cross-validation.
+//! less a penalty for each leaf, and the penalty is chosen by cross-validation.
 
 use owlrx_numeric::effort::Cancelled;
 use owlrx_numeric::groups::Groups;
@@ -15,9 +15,9 @@ use crate::trial::Fold;
 const FOLDS: usize = 3;
 /// The folds' trees need only show which size of tree pays, so their search takes this share of the usual work.
 const FOLD_WORK: f64 = 0.05;
-/// The prices tried, in units of the noise in the sum of two arms' differences. The last leaves one leaf.
-const PRICES: [f64; 8] = [0.0, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0, f64::INFINITY];
-/// A dearer price is taken if its held-out reward is within this many standard errors of the best.
+/// The penalties tried, in units of the noise in the sum of two arms' differences. The last leaves one leaf.
+const LEAF_PENALTIES: [f64; 8] = [0.0, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0, f64::INFINITY];
+/// A dearer leaf_penalty is taken if its held-out reward is within this many standard errors of the best.
 const SIMPLER_WITHIN: f64 = 0.5;
 
 /// The root of the summed squares of how the rewards differ between arms, beyond their means.
@@ -28,24 +28,26 @@ fn noise(rewards: &Matrix) -> f64 {
     (2.0 * dot(centred.flat(), centred.flat()) / (rewards.ncols() - 1) as f64).sqrt().max(1e-100)
 }
 
-/// The price of a leaf. `grower` has all the patients.
-pub fn choose_price(grower: &Grower<'_>, rewards: &Matrix, seed: u64) -> Result<f64, Cancelled> {
+/// `grower` has all the patients.
+pub fn choose_leaf_penalty(grower: &Grower<'_>, rewards: &Matrix, seed: u64) -> Result<f64, Cancelled> {
     let trial = grower.trial;
     let folds = trial.folds(FOLDS, &trial.arm, &mut random(seed, "pruning folds"));
     let of_fold = |fold: &Fold| {
         let (training, own) = (trial.subset(&fold.training), rewards.pick_rows(&fold.training));
         let grower = Grower { work: FOLD_WORK, ..Grower::new(&training, grower.depth, grower.effort) };
         let (trees, _) = grower.of_each_depth(&own)?;
-        let held_out = |price: f64| {
-            let (root, _) = grower.best_at(&trees, &own, price * noise(&own));
+        let held_out = |leaf_penalty: f64| {
+            let (root, _) = grower.best_at(&trees, &own, leaf_penalty * noise(&own));
             let arm = |patient: usize| best_arm(root.scores(trial.values.at(patient)), 0..trial.arms.len());
             fold.held_out.iter().map(|&patient| rewards[[patient, arm(patient)]]).collect::<Vec<f64>>()
         };
-        Ok(PRICES.map(held_out))
+        Ok(LEAF_PENALTIES.map(held_out))
     };
-    let parts: Vec<[Vec<f64>; PRICES.len()]> = folds.par_iter().map(of_fold).collect::<Result<_, _>>()?;
-    let earned: Vec<Vec<f64>> =
-        (0..PRICES.len()).map(|price| parts.iter().flat_map(|part| part[price].clone()).collect()).collect();
+    let parts: Vec<[Vec<f64>; LEAF_PENALTIES.len()]> =
+        folds.par_iter().map(of_fold).collect::<Result<_, _>>()?;
+    let earned: Vec<Vec<f64>> = (0..LEAF_PENALTIES.len())
+        .map(|place| parts.iter().flat_map(|part| part[place].clone()).collect())
+        .collect();
     let best = &earned[position_of_max(earned.iter().map(|each| each.iter().sum()))];
     let order: Vec<usize> = folds.iter().flat_map(|fold| fold.held_out.clone()).collect();
     let groups = trial.clusters.as_ref().map(|all| Groups::new(pick(all, &order)));
@@ -54,5 +56,5 @@ pub fn choose_price(grower: &Grower<'_>, rewards: &Matrix, seed: u64) -> Result<
         let losses = groups.as_ref().map_or_else(|| losses.clone(), |groups| groups.sums(&losses));
         losses.iter().sum::<f64>() <= SIMPLER_WITHIN * dot(&losses, &losses).sqrt()
     };
-    Ok(PRICES[earned.iter().rposition(is_close).unwrap_or(0)] * noise(rewards))
+    Ok(LEAF_PENALTIES[earned.iter().rposition(is_close).unwrap_or(0)] * noise(rewards))
 }
