@@ -110,7 +110,7 @@ impl Induction<'_> {
         let (mut model, mut net_model) = (settled(fit.model, &own_trial), None);
         if has_later_costs {
             control.expect(outcome::STEPS);
-            let of_plain = settled(outcome::fit(&plain, purpose, seed, control)?.model, &plain);
+            let of_plain = settled(outcome::fit(&plain, None, purpose, seed, control)?.model, &plain);
             net_model = Some(std::mem::replace(&mut model, of_plain));
             own_trial = Cow::Borrowed(&plain);
         }

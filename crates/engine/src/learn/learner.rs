@@ -1,19 +1,15 @@
 //! A whole procedure from a trial to a rule.
 
-use std::borrow::Cow;
-
 use owlrx_numeric::effort::Cancelled;
 
 use super::control::Control;
 use super::cross_fit::FOLDS_AT_ONCE_UP_TO;
 use super::fitted::Fitted;
 use super::missingness::{informative_for_model, learn_missingness};
-use super::outcome::Purpose;
 use super::paper::tuning::Tuner;
 use super::utility::{Part, Utility};
 use super::{auto, budget, tree};
 use crate::trial::Trial;
-use crate::trial::outcome::others::Worth;
 
 pub enum Learner {
     Auto,
@@ -40,7 +36,7 @@ impl Learner {
         trial.budget.is_some() || !matches!(self, Self::Tuned(_))
     }
 
-    /// `outcome` has the trial's outcome models, which a budget needs. `auto` and a tree fit one if they are given none.
+    /// `outcome` has the trial's outcome models. It must be given if [`Self::needs_outcome_model`] says so.
     pub fn fit(
         &self,
         trial: &Trial,
@@ -73,11 +69,7 @@ impl Learner {
             (Self::Tuned(tuner), _) => tuner.fit(trial, seed, control)?,
             (Self::Auto, Some(outcome)) => auto::fit(trial, outcome, seed, control)?,
             (Self::Tree { depth }, Some(outcome)) => tree::fit(trial, outcome, *depth, seed, control)?,
-            (_, None) => {
-                let own =
-                    Utility::fit(vec![(Worth::OWN, Cow::Borrowed(trial))], Purpose::Means, seed, control)?;
-                return self.fit(trial, Some(&own), seed, control);
-            }
+            (_, None) => unreachable!("`auto` and a tree are always given an outcome model"),
         };
         learn_missingness(&mut fitted.rule, trial, fitted.own_influence.as_ref(), seed);
         if let Some(outcome) = outcome.filter(|_| fitted.rule.offset.is_some()) {

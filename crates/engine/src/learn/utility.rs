@@ -40,7 +40,7 @@ impl<'a> Utility<'a> {
         let mut parts: Vec<Part<'a>> = Vec::new();
         for (worth, trial) in trials {
             let encoding = parts.first().map(|first| &first.fit.model.encoding);
-            let fit = outcome::fit_with(&trial, encoding, purpose, seed, control)?;
+            let fit = outcome::fit(&trial, encoding, purpose, seed, control)?;
             parts.push(Part { worth, trial, fit });
         }
         Ok(Self {

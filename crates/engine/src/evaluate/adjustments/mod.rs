@@ -159,7 +159,7 @@ fn steady_rates(trial: &mut Trial, seed: u64, control: &Control) -> Result<(), I
     let seen = trial.of_observed().adjusted().into_owned();
     control.expect(outcome::STEPS);
     let (expected, observed) =
-        (outcome::fit(&seen, Purpose::Means, seed, control)?.left_out, trial.observed());
+        (outcome::fit(&seen, None, Purpose::Means, seed, control)?.left_out, trial.observed());
     let times: Vec<f64> = seen.spells.iter().flatten().map(|spell| spell.time).collect();
     for (arm, members) in seen.members().into_iter().enumerate() {
         let usual = mean(&pick(&times, &members));

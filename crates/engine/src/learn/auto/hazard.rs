@@ -36,8 +36,7 @@ pub fn hazard(
     control: &Control,
 ) -> Result<Hazard, Cancelled> {
     let (encoding, effort) = (Encoding::learn(training, true), control.effort(TOLERANCE));
-    let features =
-        Features::new(encoding.encode(&training.values), &encoding, training.clusters.as_deref(), seed);
+    let features = Features::of_trial(training, &encoding, seed);
     let ones = vec![1.0; training.patients()];
     let mut search = Search::new(&features, ones.clone(), Care::Quick, effort);
     search.fit(risks.residuals(&ones))?;

@@ -93,7 +93,7 @@ pub fn class_probabilities(
     let trial = training.sample(SEARCHED_PATIENTS, seed);
     let classes = classes(&trial);
     let (encoding, effort) = (Encoding::learn(&trial, true), control.effort(TOLERANCE));
-    let features = Features::new(encoding.encode(&trial.values), &encoding, trial.clusters.as_deref(), seed);
+    let features = Features::of_trial(&trial, &encoding, seed);
     let log_odds = |class: usize| {
         let labels: Vec<f64> = classes.iter().map(|own| if *own == class { 1.0 } else { -1.0 }).collect();
         let mut search = Search::new(&features, vec![1.0; labels.len()], Care::Quick, effort);
@@ -132,7 +132,7 @@ pub fn predictors(
     let sampled = trial.sampled_patients(SEARCHED_PATIENTS, seed);
     let trial = trial.subset(&sampled);
     let encoding = Encoding::learn(&trial, true);
-    let features = Features::new(encoding.encode(&trial.values), &encoding, trial.clusters.as_deref(), seed);
+    let features = Features::of_trial(&trial, &encoding, seed);
     let mut search = Search::new(&features, vec![1.0; sampled.len()], Care::Quick, control.effort(TOLERANCE));
     search.fit(pick(target, &sampled))?;
     let likely = search.terms().iter().filter(|kept| kept.log_odds > LIKELY);

@@ -174,30 +174,36 @@ impl Design {
             (trial.patients(), likelihood.periods(), weights.iter().sum::<f64>());
         let shares: Vec<f64> = weights.iter().map(|weight| weight / total.max(1e-100)).collect();
         let mut distinct: Vec<&Member> = Vec::new();
-        for member in parts.iter().flat_map(|part| &part.members) {
-            if !distinct.iter().any(|other| member.has_columns_of(other)) {
-                distinct.push(member);
+        // For each part, its members' places among the distinct ones.
+        let mut places: Vec<Vec<usize>> = vec![Vec::new(); parts.len()];
+        for (part, own) in parts.iter().zip(&mut places) {
+            for member in &part.members {
+                let term = distinct.iter().take_while(|other| !member.has_columns_of(other)).count();
+                if term == distinct.len() {
+                    distinct.push(member);
+                }
+                own.push(term);
             }
         }
         let (reduced, mut terms): (Vec<Reduced>, Vec<Matrix>) =
             distinct.par_iter().map(|member| Reduced::new(member, features, &shares)).unzip();
         terms.push(Matrix::ones((patients, 1)));
-        let place_of = |term: usize| {
-            let start = terms[..term].iter().map(Matrix::ncols).sum::<usize>();
-            start..start + terms[term].ncols()
-        };
-        let mut layout = Layout::new(trial.arms.len(), place_of(distinct.len()).end);
+        let mut starts: Vec<usize> = vec![0];
+        for term in &terms {
+            starts.push(starts[starts.len() - 1] + term.ncols());
+        }
+        let columns_of = |term: usize| starts[term]..starts[term + 1];
+        let mut layout = Layout::new(trial.arms.len(), columns_of(distinct.len()).end);
         for (place, part) in parts.iter().enumerate() {
             // A hazard's baselines take the place of the shared intercepts.
             let is_shared = place == 0 || part.is_timed;
             if periods.is_empty() || !is_shared {
                 let is_flat = is_shared || matches!(likelihood.link, Link::Linear { .. });
-                layout.load(part, place_of(distinct.len()));
+                layout.load(part, columns_of(distinct.len()));
                 layout.end_block(Prior::Fixed(if is_flat { FLAT } else { LOG_RATIO }), Some(place), None);
             }
-            for member in &part.members {
-                let term = distinct.iter().take_while(|other| !member.has_columns_of(other)).count();
-                layout.load(part, place_of(term));
+            for (member, &term) in part.members.iter().zip(&places[place]) {
+                layout.load(part, columns_of(term));
                 layout.end_block(member.prior, Some(place), Some(reduced[term].clone()));
             }
         }

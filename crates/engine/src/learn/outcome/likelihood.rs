@@ -43,6 +43,8 @@ pub struct Likelihood {
     power: f64,
     /// Whether the variance follows from the mean, however few the events.
     pub is_dispersion_known: bool,
+    /// Whether it is a number that is fitted as quasi-Poisson because of its many zeros.
+    is_mostly_zero: bool,
 }
 
 /// For each cell: the slope of the log-likelihood in the linear predictor, and Fisher's information.
@@ -66,6 +68,7 @@ impl Likelihood {
             power: 1.5,
             is_dispersion_known: scale == Scale::Logit
                 && outcomes.iter().all(|outcome| [0.0, 1.0].contains(outcome)),
+            is_mostly_zero: false,
         };
         let seen = range(trial.outcome.iter().copied());
         match (scale, &trial.spells) {
@@ -91,6 +94,7 @@ impl Likelihood {
                     || trial.members().iter().any(|members| share_of_zeros(members) >= ARM_MOSTLY_ZERO)
                 {
                     (likelihood.power, likelihood.is_dispersion_known) = (1.0, true);
+                    likelihood.is_mostly_zero = true;
                     likelihood.divide_by_dispersion(&likelihood.start());
                 }
                 likelihood
@@ -104,13 +108,9 @@ impl Likelihood {
         mean(&at_risk.map(|&i| f64::from(self.observed[[i, 0]] <= 0.0)).collect::<Vec<_>>())
     }
 
-    fn is_mostly_zero(&self) -> bool {
-        matches!(self.link, Link::Log { .. }) && self.is_dispersion_known
-    }
-
     /// If an outcome is mostly zero, the patients for whom it is not.
     pub fn nonzero_patients(&self) -> Option<f64> {
-        self.is_mostly_zero().then(|| self.observed.iter().filter(|own| **own > 0.0).count() as f64)
+        self.is_mostly_zero.then(|| self.observed.iter().filter(|own| **own > 0.0).count() as f64)
     }
 
     fn divide_by_dispersion(&mut self, predictors: &Matrix) {
@@ -150,6 +150,7 @@ impl Likelihood {
             exposure,
             power: 1.0,
             is_dispersion_known: true,
+            is_mostly_zero: false,
         }
     }
 
@@ -226,7 +227,7 @@ impl Likelihood {
     /// Settles how the variance grows with the mean, and returns the pseudo-likelihood.
     pub fn choose_variance(&mut self, predictors: &Matrix) -> f64 {
         let most = match self.link {
-            Link::Log { .. } if self.is_mostly_zero() => {
+            Link::Log { .. } if self.is_mostly_zero => {
                 self.divide_by_dispersion(predictors);
                 1.0
             }

@@ -81,12 +81,8 @@ pub fn numbers_held(trial: &Trial, width: usize) -> f64 {
     (4 * patients * width + 2 * (patients * pool::MOST_COLUMNS).min(pool::MOST_NUMBERS)) as f64
 }
 
-pub fn fit(whole: &Trial, purpose: Purpose, seed: u64, control: &Control) -> Result<OutcomeFit, Cancelled> {
-    fit_with(whole, None, purpose, seed, control)
-}
-
 /// With the `encoding` of another outcome's model, the two can be parts of one rule.
-pub fn fit_with(
+pub fn fit(
     whole: &Trial,
     encoding: Option<&Encoding>,
     purpose: Purpose,
@@ -96,6 +92,7 @@ pub fn fit_with(
     fit_within(MOST_ROUNDS, whole, encoding, purpose, seed, control)
 }
 
+/// Apart from [`fit`] so that a test can stop it before it converges.
 fn fit_within(
     most_rounds: usize,
     whole: &Trial,
@@ -108,7 +105,7 @@ fn fit_within(
         (whole.sampled_patients(most_patients(whole.scale), seed), control.effort(TOLERANCE));
     let trial = &whole.subset(&sampled);
     let encoding = encoding.cloned().unwrap_or_else(|| Encoding::learn(trial, true));
-    let features = Features::new(encoding.encode(&trial.values), &encoding, trial.clusters.as_deref(), seed);
+    let features = Features::of_trial(trial, &encoding, seed);
     let groups = features.groups.as_ref();
     let (mut outcomes, prognostic_terms) = without_adjusters(trial, &features, control)?;
     let mut likelihood = Likelihood::new(trial, trial.scale, &outcomes);

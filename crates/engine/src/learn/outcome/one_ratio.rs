@@ -34,7 +34,7 @@ impl OneRatio {
     pub fn fit(trial: &Trial) -> Self {
         let (encoding, effort) =
             (Encoding::learn(trial, true), Effort { tolerance: 0.0, cancelled: &false.into() });
-        let features = Features::new(encoding.encode(&trial.values), &encoding, None, 0);
+        let features = Features::of_trial(trial, &encoding, 0);
         let mut likelihood = Likelihood::new(trial, trial.scale, &trial.outcome);
         let Ok(start) = Start::fit(trial, &mut likelihood, &features, effort) else { return Self::default() };
         let expansion = Problem::new(trial, &likelihood, effort).expand(&start.predictors);

@@ -25,8 +25,6 @@ const RISK_ODDS: f64 = 1.0;
 /// What is added against each other term that would make a ratio differ between patients. Ratios do so less often than
 /// differences do (Deeks, Statistics in Medicine 2002).
 const RATIO_ODDS: f64 = 2.0;
-/// The log odds against one of the modifiers that were named in advance changing the effect: as likely as not.
-const PLANNED_ODDS: f64 = 0.0;
 /// The log odds added for a line in every covariate. A few events cannot show a weak risk factor, and without it the
 /// patients who have that factor would get too low a risk, and too narrow an interval.
 const EVERY_FACTOR_DISCOUNT: f64 = 4.0;
@@ -120,7 +118,7 @@ impl Pool<'_> {
 
     /// Each planned modifier gets a line, which need not pay for a search among all the covariates.
     fn favour_planned(&self, members: &mut Vec<Member>) {
-        let log_odds_against = PLANNED_ODDS + (self.planned.len() as f64).ln() - SIZE_DISCOUNT;
+        let log_odds_against = (self.planned.len() as f64).ln() - SIZE_DISCOUNT;
         for features in self.planned {
             let form = Form { features: features.clone(), shape: Shape::Linear };
             match members.iter_mut().find(|member| member.term.form == form).map(|member| &mut member.prior) {

@@ -96,7 +96,7 @@ pub fn choose_scale(trial: &Trial, seed: u64, effort: Effort<'_>) -> Result<Scal
     }
     let trial = trial.of_observed().sample(NUISANCE_PATIENTS, seed);
     let encoding = Encoding::learn(&trial, true);
-    let features = Features::new(encoding.encode(&trial.values), &encoding, None, seed);
+    let features = Features::of_trial(&trial, &encoding, seed);
     let merit = |scale: Scale| {
         let mut likelihood = Likelihood::new(&trial, scale, &trial.outcome);
         Start::fit(&trial, &mut likelihood, &features, effort).map(|start| start.pseudo_likelihood)

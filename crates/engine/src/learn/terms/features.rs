@@ -8,6 +8,7 @@ use owlrx_numeric::simd::{add_scaled, combine, dot};
 use owlrx_numeric::stats::{mean, products, quantile, random, sample, sorted, standard_deviation};
 use rayon::prelude::*;
 
+use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 
 /// Screens and thresholds work on bins, not patients. About two to a wave resolve the fastest one.
@@ -57,6 +58,10 @@ impl Features {
             by_feature,
             x,
         }
+    }
+
+    pub fn of_trial(trial: &Trial, encoding: &Encoding, seed: u64) -> Self {
+        Self::new(encoding.encode(&trial.values), encoding, trial.clusters.as_deref(), seed)
     }
 
     /// The features that vary.
