@@ -4,9 +4,9 @@
 //! A the arm received and d the rule's arm: the outcome, had its rule been followed. That is the regret correction of
 //! Murphy (JRSS B 2003). The fitted maximum of Q, as in Q-learning, would also pass back every error of the main effect.
 //!
-//! The rule's arm is the one whose Q came out highest, so that Q flatters it. Our own correction takes off what such a
-//! choice gains by chance, s·φ(z), where s is the standard error of its lead over the next arm and z = lead / s. By
-//! Stein's lemma that is the covariance of the lead with the choice.
+//! The rule's arm is the one whose Q came out highest, so that Q is optimistic about it (the winner's curse). Our own
+//! correction takes off what such a choice gains by chance, s·φ(z), where s is the standard error of its lead over the
+//! next arm and z = lead / s. By Stein's lemma that is the covariance of the lead with the choice.
 
 use std::borrow::Cow;
 use std::f64::consts::TAU;
@@ -182,7 +182,7 @@ impl Induction<'_> {
     }
 }
 
-/// For each patient, Q(H, d) − Q(H, A), less the choice's optimism.
+/// For each patient, Q(H, d) − Q(H, A), less the optimism of having chosen d.
 fn regrets(model: &OutcomeModel, rule: &Rule, trial: &Trial) -> Vec<f64> {
     let (scores, sign, [least, most]) = (rule.scores(&trial.values), trial.better.sign(), model.link.range());
     let regrets = build_rows(trial.patients(), 1, |i, out| {

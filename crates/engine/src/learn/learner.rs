@@ -27,7 +27,8 @@ impl Learner {
         }
     }
 
-    /// The most patients for whom its fits run side by side. An exact kernel's memory grows with their square.
+    /// The most patients for whom its fits run side by side. An exact kernel's memory grows with their square: at
+    /// 2,000, each fit holds four million numbers.
     pub fn most_at_once(&self) -> usize {
         if matches!(self, Self::Tuned(_)) { 2000 } else { FOLDS_AT_ONCE_UP_TO }
     }

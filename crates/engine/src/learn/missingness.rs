@@ -1,5 +1,5 @@
 //! What a rule does about a missing value: average over its imputations, or take the missingness as informative.
-//! The choice is our own test. It guards against reading a sign into gaps that fell by chance.
+//! The choice is our own test. It guards against reading a meaning into gaps that fell by chance.
 
 use owlrx_numeric::linalg::{Matrix, Rows};
 use owlrx_numeric::simd::dot;
@@ -11,8 +11,9 @@ use crate::rule::{Rule, decisions};
 use crate::trial::Trial;
 use crate::trial::linear::linear_residuals;
 
+/// Enough to give the imputer's correlations a standard error of 0.01.
 const MOST_PATIENTS: usize = 10_000;
-/// In standard errors, how much better patients must have done with a gap taken as a sign: one-sided, at 5%.
+/// In standard errors, how much better it must do to take a gap as informative than to impute: one-sided, at 5%.
 const CLEARLY: f64 = 1.65;
 /// Two-sided at 1%, since every covariate with gaps is tried.
 const PLAINLY: f64 = 2.58;
@@ -58,8 +59,9 @@ fn informative_missingness(rule: &Rule, trial: &Trial, own_influence: Option<Mat
     often_missing.into_iter().filter(is_informative).collect()
 }
 
-/// The gaps that are signs for an outcome model: those that the rule takes for one, and those that clearly foretell the
-/// outcomes better so. With few such patients, a sign would otherwise mostly say what the training mean does.
+/// The covariates whose missingness an outcome model takes as informative. They are the rule's own, and each other one
+/// for which that clearly lowers the squared error of the patients who lack it. Without that test, a gap that few
+/// patients have would in effect be filled with the training mean, which is worse than imputing it.
 pub fn informative_for_model(
     outcome_model: &OutcomeModel,
     rule: &Rule,
@@ -97,7 +99,7 @@ pub fn informative_for_model(
     outcome_model.informative_missingness.clone()
 }
 
-/// Whether the patients who lack the covariate have plainly other outcomes than the rest.
+/// Whether the patients who lack the covariate differ in mean outcome from the rest, by a robust score test.
 fn sets_apart(covariate: usize, trial: &Trial) -> bool {
     let lacks: Vec<f64> =
         trial.values.column(covariate).iter().map(|value| f64::from(value.is_nan())).collect();

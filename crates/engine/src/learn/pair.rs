@@ -19,7 +19,7 @@ pub struct Pair {
     pub propensity: Vec<f64>,
     pub has_hidden_confounders: bool,
     pub clusters: Option<Vec<u32>>,
-    /// The probability of the other arm, given one of the two.
+    /// Overlap weights (Li, Morgan and Zaslavsky, JASA 2018): the probability of the other arm, given one of the two.
     other: Vec<f64>,
 }
 
@@ -30,11 +30,12 @@ impl Pair {
         let sizes = trial.arm_shares();
         let other = |&i: &usize| {
             let (own, other) = (trial.arm[i], first + second - trial.arm[i]);
-            // This equals the others for a fixed allocation, and centres the arm for any.
+            // The inverse probability weight, scaled to equal the overlap weight under a fixed allocation.
             let inverse_weight =
                 sizes[own] * sizes[other] / (sizes[own] + sizes[other]) / trial.propensity[i];
             match &trial.all_propensities {
-                // The others favour patients whose arm was a toss-up, which must not depend on what the rule cannot see.
+                // Overlap weights favour patients whose arm was a toss-up. If that depends on columns that the rule
+                // cannot see, they would change the effect that it estimates at each x.
                 _ if trial.has_hidden_confounders => inverse_weight,
                 Some(all) => all[[i, other]] / (all[[i, own]] + all[[i, other]]),
                 None if sizes.len() == 2 => 1.0 - trial.propensity[i],

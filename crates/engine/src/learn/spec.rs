@@ -46,7 +46,8 @@ pub struct LearnerSpec {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shift_outcome: Option<bool>,
     /// The number of kernel centres for a low-rank fit. Default: exact up to 5,000 patients in a pair of
-    /// arms, and 300 above that. With as many as there are patients, the fit is exact.
+    /// arms. Above that, 300 to 1,000: more with more covariates, and fewer in a very large trial. With as many
+    /// as there are patients, the fit is exact.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub landmarks: Option<usize>,
     /// For `tree`: 1, 2 or 3. Default: 2.

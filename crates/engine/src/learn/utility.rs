@@ -24,7 +24,7 @@ pub struct Part<'a> {
 pub struct Utility<'a> {
     /// One for each outcome, from the first. They share its encoding.
     pub parts: Vec<Part<'a>>,
-    /// The sums of the parts' own.
+    /// The weighted sums of the parts' left-out expectations, and of their outcomes.
     pub left_out: Matrix,
     pub outcomes: Vec<f64>,
 }
@@ -89,7 +89,7 @@ impl<'a> Utility<'a> {
         sizes
     }
 
-    /// Of every two outcomes' residuals, each turned so that more is better.
+    /// The correlation of every two outcomes' residuals, each turned so that more is better.
     pub fn correlations(&self) -> Vec<Vec<f64>> {
         let residuals = |Part { trial, fit, .. }: &Part<'_>| -> Vec<f64> {
             let residual = |i: usize| fit.outcomes[i] - fit.left_out[[i, trial.arm[i]]];

@@ -5,6 +5,7 @@ use crate::effort::{Cancelled, Effort};
 use crate::linalg::{Cholesky, Matrix, Rows, times, transposed_times, weighted_gram};
 use crate::simd::{add_scaled, dot};
 
+/// A safeguard only: the penalized likelihood is concave, and Newton's method converges quadratically near its top.
 const MOST_STEPS: usize = 25;
 
 /// Time is counted in periods.

@@ -17,7 +17,8 @@ use crate::simd::{add_scaled, dot};
 const STEP: f64 = 2.0;
 /// A step that adds less to the log marginal likelihood is on its flat top, and ends the climb.
 const LEAST_RISE: f64 = 0.02;
-/// The least and the most variance that a block may have, relative to the noise.
+/// The least and the most variance that a block may have, relative to the noise. The ends stop the climb for a block
+/// that explains nothing, or everything.
 const SIGNAL_RANGE: [f64; 2] = [2e-4, 1e3];
 
 /// A block that is not in the regression, with its products with itself and with those that are.
@@ -139,6 +140,7 @@ impl Posterior<'_> {
     pub fn weigh(&self, columns: Matrix) -> Block {
         let new: Vec<&[f64]> = each_column(&columns).collect();
         let (cross, own) = (products(&self.regression.columns(), &new), own_products(&new));
+        // The climb starts at a modest effect, with 5% of the noise's variance.
         let amplitude = 0.05 * columns.ncols() as f64 / own.diag().sum().max(1e-100);
         self.reweigh(Block { columns, own, cross, amplitude, gain: 0.0 })
     }

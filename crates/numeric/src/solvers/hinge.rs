@@ -43,6 +43,7 @@ fn by_pairs(
     let mut gradient = labels.to_vec();
     add_scaled(&mut gradient, -1.0, &gram.times(&v));
     let (mut rising_row, mut falling_row) = (vec![0.0; n], vec![0.0; n]);
+    // A safeguard against a tiny λ, where convergence is slow. Each iteration moves only two of the n variables.
     let (mut iterations, most_iterations) = (0, 100_000 + 500 * n as u64);
     loop {
         problem.effort.check()?;
@@ -88,6 +89,7 @@ fn by_pairs(
 /// Proximal steps on the dual, for spaces whose kernel matrix is never formed. Each step is a smooth
 /// problem in the primal: the method of multipliers.
 fn by_multipliers(problem: &Problem<'_>, start: &Function) -> Result<(Function, u64, bool), Cancelled> {
+    /// A safeguard only: the smoothing reaches its floor in seven rounds, and the duality gap ends the rest.
     const MOST_ROUNDS: usize = 200;
     // Each dual variable, as a share of its box.
     let mut shares = vec![0.5; problem.labels.len()];
@@ -119,6 +121,7 @@ fn by_multipliers(problem: &Problem<'_>, start: &Function) -> Result<(Function, 
         {
             return Ok((function, iterations, true));
         }
+        // Less smoothing takes fewer rounds, but makes each one harder for L-BFGS.
         smoothing = (smoothing / 3.0).max(1e-3);
     }
     Ok((function, iterations, false))

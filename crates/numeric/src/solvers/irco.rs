@@ -9,6 +9,7 @@ use super::space::Function;
 use crate::effort::Cancelled;
 use crate::loss::{Concave, Loss};
 
+/// A safeguard, and a large one, because majorization converges only linearly.
 const MOST_ROUNDS: usize = 1000;
 /// With less than this share of the weight left in one class, the intercept is on its way to infinity.
 const COLLAPSED_SHARE: f64 = 1e-7;

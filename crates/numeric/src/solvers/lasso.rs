@@ -8,6 +8,7 @@ use crate::effort::{Cancelled, Effort};
 use crate::linalg::{Matrix, Rows, transposed_times, weighted_gram};
 use crate::simd::{add_scaled, dot};
 
+/// A safeguard, and a large one: a sweep is cheap, and nearly collinear columns need thousands.
 const MOST_SWEEPS: u64 = 20_000;
 
 pub struct Lasso {

@@ -10,6 +10,7 @@ use crate::linalg::{Cholesky, Matrix, times, transposed_times, weighted_gram};
 use crate::loss::Loss;
 use crate::simd::{add_scaled, dot};
 
+/// A safeguard only: the loss is convex, and Newton's method converges quadratically near its minimum.
 const MOST_STEPS: u64 = 40;
 /// A floor on 1 − leverage, lest a row that decides its own score be moved without bound.
 const LEAST_SLACK: f64 = 0.05;

@@ -21,8 +21,9 @@ use crate::stats::{Random, pick, random};
 const NEGLIGIBLE: f64 = 1e-12;
 /// A block's variance, relative to the noise, is one of a ladder with this ratio, up to the largest.
 const SIZE_STEP: f64 = 3.0;
-/// Over the number of rows: a smaller block could not be told from none.
+/// The smallest is this over the number of rows: a smaller block could not be told from none.
 const SMALLEST_SIZE: f64 = 2.0;
+/// A standard deviation of over 50 times the noise's, which covers an outcome with next to no noise.
 const LARGEST_SIZE: f64 = 3e3;
 /// Every size up to this is equally likely, and larger ones slowly less so.
 const USUAL_SIZE: f64 = 0.3;
@@ -33,7 +34,7 @@ const BURN_IN: usize = 14;
 pub enum Prior {
     /// Always present, with this variance of each coefficient relative to the noise.
     Fixed(f64),
-    /// `log_odds_against` is ln(P(absent) / P(present)). The sampler starts with the blocks that are found.
+    /// `log_odds_against` is the prior ln(P(absent) / P(present)). The sampler starts with the blocks that are found.
     SpikeAndSlab { log_odds_against: f64, is_found: bool },
 }
 

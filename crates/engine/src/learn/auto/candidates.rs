@@ -3,8 +3,12 @@
 //! Each kind is tried as a correction to the offset. One with a sure term is also tried alone: where the effect is a
 //! sharp step, the offset's misfit of its plateaus would blur the boundary.
 //!
-//! The weights are exponential, like Akaike weights, but their tempering and the charge for the search are our own:
-//! weight ∝ exp(−TEMPER · (total loss / (dispersion · design effect) + OPTIMISM · Σ log_odds_against)).
+//! The weights are exponential, like Akaike weights: weight ∝ exp(−TEMPER · cost), cut off at LEAST_WEIGHT. The cost is
+//! our own, and guards against correcting the offset for noise. It is the sum of
+//!
+//! - n · (mean loss − the simplest candidate's) / (dispersion · the candidate's design effect);
+//! - OPTIMISM · Σ `log_odds_against` over its terms, or over the offset's if it has the offset and that is more;
+//! - CORRECTION_ODDS, if it corrects the offset.
 
 use std::sync::Arc;
 
@@ -25,14 +29,17 @@ use crate::rule::scorer::Scorer;
 
 /// Multiples of the λ that the amplitudes imply. A strong effect saturates the loss, and wants less.
 const PENALTIES: [f64; 4] = [2.0, 0.6, 0.2, 0.06];
-/// The terms were chosen on these same patients, which flatters their loss by this share of their `log_odds_against`.
+/// The terms were chosen on these same patients, so their left-out loss is too low. It is charged this share of their
+/// `log_odds_against`: midway between ignoring the search and paying for it a second time.
 const OPTIMISM: f64 = 0.5;
-/// The log odds against correcting an offset at all. The outcome model has already weighed the same terms, on the same
-/// patients and with less noise, so a correction must be clear.
+/// The log odds against correcting an offset at all, about 150 to 1. The outcome model has already weighed the same
+/// terms, on the same patients and with less noise, so a correction must be clear.
 const CORRECTION_ODDS: f64 = 5.0;
-/// Held-out losses are noisy, so their weights are tempered.
+/// Left-out losses are noisy. At 1 the weights would follow that noise, and near 0 poor candidates would dilute the
+/// best.
 const TEMPER: f64 = 0.6;
-/// A candidate with less than this share of the best one's weight is left out, and its covariates with it.
+/// A candidate with less than this share of the best one's weight is left out. It would change few decisions, and yet
+/// the rule would need all its covariates.
 const LEAST_WEIGHT: f64 = 0.15;
 /// The features of a refit take at most 2.4 GB; past that, it uses fewer patients.
 pub const MOST_REFITTED_NUMBERS: usize = 300_000_000;
@@ -97,7 +104,8 @@ pub fn fit(
         let zeros = vec![0.0; features.ncols()];
         let mut path: Vec<Candidate> = Vec::new();
         for multiple in &PENALTIES[..if kind.terms.is_empty() { 1 } else { PENALTIES.len() }] {
-            // A weak effect's score is twice the effect over the mean weight, which makes this the Bayesian penalty.
+            // For a weak effect the best score is 2·E(r·a) / E|r·a|. So the search's prior gives each coefficient the
+            // variance 4 · dispersion, which is a ridge penalty of ¼ on the total loss.
             let penalty = design_effect * multiple / 4.0;
             let start = path.last().map_or(&zeros, |last| &last.fit.coefficients);
             let fit = logistic.fit(penalty / rows, start)?;
@@ -129,7 +137,7 @@ pub fn fit(
     }
     let log_odds_against =
         |kind: usize| kinds[kind].terms.iter().map(|kept| kept.log_odds_against).sum::<f64>();
-    // The offset is made of the sure terms too, and is flattered as much.
+    // The offset is made of the sure terms too, so its loss is as optimistic.
     let sure = (0..kinds.len()).filter(|&kind| has_offsets && kinds[kind].is_sure()).map(log_odds_against);
     let of_offset = sure.reduce(f64::min).unwrap_or(0.0);
     let charge = |candidate: &Candidate| match candidate.kind {
@@ -197,7 +205,7 @@ pub fn average(kinds: &[Kind], candidates: &[Candidate], feature_count: usize) -
         for kept in &kinds[kind].terms {
             let (own, later) = rest.split_at(kept.term.width());
             rest = later;
-            // An uncertain term counts by the chance that it is real. Its mean stays, in the intercept.
+            // An uncertain term counts by its inclusion probability. Its mean stays, in the intercept.
             let scale = candidate.weight * kept.amplitude.sqrt();
             let inclusion_probability = kept.inclusion_probability();
             scorer.intercept += scale * (1.0 - inclusion_probability) * dot(own, &kept.means);

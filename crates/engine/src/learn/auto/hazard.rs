@@ -1,4 +1,8 @@
-//! How a hazard depends on the covariates: Cox's model, on the terms that its martingale residuals call for.
+//! How a hazard depends on the covariates: Cox's model (JRSS B 1972), h(t | x) = h₀(t)·exp(f(x)), with a ridge penalty.
+//!
+//! The terms of f are sought in the martingale residuals of the model without covariates, event − H₀(time), which show
+//! a covariate's functional form (Therneau, Grambsch and Fleming, Biometrika 1990). Taking the penalty from that search
+//! is our own shortcut. A new patient's f is kept within the training range, lest one ratio rule the censoring weights.
 
 use std::sync::Arc;
 
@@ -56,6 +60,7 @@ pub fn hazard(
     let own = columns(&features.x);
     // A log hazard ratio moves a residual by the share of patients with an event, which is also its variance.
     let share = risks.spells.iter().filter(|(_, is_event)| *is_event).count() as f64 / ones.len() as f64;
+    // The floor keeps a penalty where events are so few that the partial likelihood may have no maximum.
     let coefficients = risks.fit(&own, share.max(0.01) / WIDENING, effort)?;
     let scores = times(&own, &coefficients);
     let [least, most] = range(scores.iter().copied());

@@ -30,6 +30,8 @@ pub fn steps(arms: usize) -> usize {
 
 /// About how many numbers a fit holds at once, beyond the encoded trial.
 pub fn numbers_held(pair: usize, width: usize, pairs_at_once: usize) -> f64 {
+    // Round figures for each patient: a search holds about four copies of their features and of its 600 or so columns,
+    // and a refit holds one.
     let searched = pair.min(SEARCHED_PATIENTS) * (4 * width + 2500);
     let refitted = if pair > SEARCHED_PATIENTS {
         (pair * (600 + width)).min(candidates::MOST_REFITTED_NUMBERS)

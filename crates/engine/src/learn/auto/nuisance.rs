@@ -1,4 +1,4 @@
-//! Flexible models of what is not of interest itself, each fitted to some patients for others.
+//! Nuisance models, of the outcome and of probabilities. Each is fitted to some patients and predicts for others.
 
 use owlrx_numeric::effort::Cancelled;
 use owlrx_numeric::linalg::{Matrix, Rows};
@@ -15,12 +15,15 @@ use crate::rule::propensity_model::PropensityModel;
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 
-/// The log odds past which a term counts as found: a search also keeps some that are less likely than not.
+/// The posterior log odds past which a term counts as found, a probability of 0.62. A search also keeps some terms that
+/// are less likely than not.
 const LIKELY: f64 = 0.5;
 /// With no propensity below this, no weight exceeds 5, so a rougher outcome model adds little noise.
 const MODERATE_PROPENSITY: f64 = 0.2;
 
-/// The expected outcome of new patients under each arm: a shared part, and each arm's own.
+/// The outcome regression of the AIPW scores, for new patients: Q(x, a) = f(x) + gₐ(x). Each part is a Gaussian process
+/// regression (Rasmussen and Williams, 2006) whose kernel a [`Search`] learns: f on all arms, and then gₐ on arm a's
+/// leave-one-out residuals. The two steps are our own, and let a small arm borrow the prognosis from the others.
 pub fn outcomes(
     training: &Trial,
     patients: &Matrix,
@@ -82,7 +85,9 @@ pub fn propensity_model(
     class_probabilities(training, |trial| trial.arm.clone(), training.arms.len(), seed, control)
 }
 
-/// Each patient's probability of each of `count` classes: kernel logistic regression of one against the rest.
+/// A model of the probability of each of `count` classes: kernel logistic regression (Zhu and Hastie, JCGS 2005) of
+/// each against the rest, logit P(class | x) = f(x). The kernel comes from a least squares [`Search`] on the labels.
+/// The constant, linear and kernel fits are then averaged as in `candidates`.
 pub fn class_probabilities(
     training: &Trial,
     classes: impl Fn(&Trial) -> Vec<usize>,

@@ -19,9 +19,9 @@ use crate::learn::utility::Utility;
 use crate::rule::scorer::Scorer;
 use crate::trial::Trial;
 
-/// A strong effect saturates the loss, which then wants a multiple of τ / s.
+/// The multiples of τ / s that are tried. It is right for a weak effect, and too small for one that saturates the loss.
 const STRENGTHS: [f64; 4] = [1.0, 1.5, 2.5, 4.0];
-/// No patient's s is taken to be more than this many times the mean, or less than that part of it.
+/// Each patient's s is kept within this factor of the mean. Otherwise a risk near zero would give a huge score.
 const MOST_UNEVEN: f64 = 4.0;
 
 pub struct PairFit {

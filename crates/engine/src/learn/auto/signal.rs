@@ -1,15 +1,15 @@
 //! Residual weighted learning (RWL; Zhou, Mayer-Hamblett, Khan and Kosorok, JASA 2017), and the loss that judges it.
 //!
-//! A rule f minimizes Σ |r·a| · loss(sign(r·a) · f(x)), where r is the residual and a the centred arm. The paper
-//! weighs by |r| / propensity; |a| is the overlap weight instead, which a small propensity cannot blow up.
+//! A rule f minimizes Σ |r·a| · loss(sign(r·a) · f(x)), where r is the residual and a the centred arm. Zhou and others
+//! weigh by |r| / propensity. Here |a| is the overlap weight instead, which a small propensity cannot blow up.
 
 use owlrx_numeric::loss::Loss;
 use owlrx_numeric::simd::dot;
 use owlrx_numeric::stats::{mean, pick, standard_deviation};
 
-/// Where a score is flattened, in its standard deviations.
+/// Where a score is clipped, in its standard deviations. That flattens 80% or 55% of normal scores centred on zero.
 const KNEES: [f64; 2] = [0.25, 0.6];
-/// What the flattening must add to the log-likelihood, since its knee and height are fitted to the same patients.
+/// What the flattening must add to the log-likelihood: as in AIC, one each for its fitted knee and height.
 const FLATTENING_PENALTY: f64 = 2.0;
 
 pub struct Signal {
@@ -54,7 +54,7 @@ impl Signal {
         Self { labels, weights, offsets, scales, ..*self }
     }
 
-    /// How much each patient draws a constant score their way.
+    /// Each patient's contribution to the score statistic of the intercept at f = 0, centred and up to a factor.
     pub fn score_contributions(&self) -> Vec<f64> {
         let signed: Vec<f64> =
             self.labels.iter().zip(&self.weights).map(|(label, weight)| label * weight).collect();
@@ -73,7 +73,7 @@ impl Signal {
         let mut margins: Vec<f64> =
             scores.iter().zip(&self.labels).map(|(score, label)| score * label).collect();
         let spread = standard_deviation(scores);
-        // Weak scores have no plateaus.
+        // Scores that vary by less than half a unit of log odds are too weak to have plateaus.
         let flattened = KNEES
             .iter()
             .filter(|_| spread > 0.5 && !self.is_calibrated)
@@ -86,6 +86,8 @@ impl Signal {
     /// The total loss at the best height of the plateaus, found by Newton's steps.
     fn flattened_loss(&self, margins: &[f64], knee: f64) -> f64 {
         let flat: Vec<f64> = margins.iter().map(|margin| (margin / knee).clamp(-1.0, 1.0)).collect();
+        // The loss is convex in the height, so five steps from a low start are enough to compare candidates. If the
+        // scores separate the labels the height has no end, and at 10 the loss is all but zero.
         let (mut height, mut loss, mut slopes) = (0.5, 0.0, vec![0.0; flat.len()]);
         for _ in 0..5 {
             let mut raised: Vec<f64> = flat.iter().map(|margin| height * margin).collect();

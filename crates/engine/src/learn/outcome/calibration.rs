@@ -57,7 +57,8 @@ pub fn miscalibrated(
     let shares = trial.arm_shares();
     let weights = each(&|i| shares[trial.arm[i]] / trial.propensity[i]);
     let errors = each(&|i| weights[i] * (trial.outcome[i] - expected[[i, trial.arm[i]]]));
-    // A group without events has tiny residuals, so the model's own variance is a floor.
+    // A group without events has tiny residuals, so its variance has a floor: the dispersion times 1, μ or μ·(ceiling −
+    // μ), by the link. On a log link that is quasi-Poisson, whichever power of μ the model chose.
     let shapes = each(&|i| weights[i].powi(2) * model.link.residual_size(expected[[i, trial.arm[i]]]));
     let dispersion = dot(&errors, &errors) / shapes.iter().sum::<f64>().max(1e-100);
     let least_gap = MATERIALLY * standard_deviation(&trial.outcome);

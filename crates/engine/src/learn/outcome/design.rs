@@ -17,13 +17,15 @@ use crate::rule::link::{Link, Period};
 use crate::rule::scorer::Scorer;
 use crate::trial::Trial;
 
-/// Prior variances of the surfaces' means. They are flat, but for a log ratio, which is seldom beyond four.
+/// The prior variance of an intercept, relative to the noise. A standard deviation of 100 leaves it to the data.
 const FLAT: f64 = 1e4;
+/// That of an arm's log ratio, which is seldom beyond ±4. It keeps the ratio finite for an arm without events.
 const LOG_RATIO: f64 = 4.0;
 /// A direction with less of its term's variance is dropped, which saves most of a smooth kernel's columns.
 const NEGLIGIBLE: f64 = 3e-5;
-/// The log odds against an arm's hazard ratio drifting with time, and against its changing from period to period.
+/// The log odds against an arm's hazard ratio drifting with time, about 3 to 1: effects often wear off.
 const DRIFT_ODDS: f64 = 1.0;
+/// Those against its changing freely from period to period, about 7 to 1, so that the simpler drift wins a tie.
 const CHANGE_ODDS: f64 = 2.0;
 
 /// A term that a surface may have.

@@ -23,13 +23,15 @@ use crate::learn::terms::term::Form;
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
 
-/// Capping that removes less than this share of the residuals' variance leaves the outcomes as they are.
+/// If capping removes less than this share of the residuals' variance, the model is fitted to the outcomes as they are.
+/// Standard errors would fall by under 8%, too little to pay for modelling the tails apart.
 const NOTABLE_TAILS: f64 = 0.15;
-/// A rough search's term this sure, about 20 to 1, is a hint for later ones.
+/// A rough search's term is a hint for later ones if it has these log odds, the conventional 20 to 1.
 const SURE_HINT: f64 = 3.0;
-/// The log odds against the effect's terms also acting on two-sided tails, and for their acting on one-sided ones.
+/// The log odds against a sure term of the effect also acting on the tails. For two-sided tails they are this, about 12
+/// to 1. They fall with [`one_sidedness`], to 12 to 1 in favour.
 const OFFER_ODDS: f64 = 2.5;
-/// The square of the normal score past which a difference begins to count.
+/// The arms' difference in two-sided tails counts only past this z². Noise alone gets there about one time in nine.
 const CLEAR_SQUARE: f64 = 2.5;
 
 pub struct Found {
@@ -55,6 +57,7 @@ pub struct Working<'a> {
     /// The features of each modifier that was named in advance.
     pub planned: &'a [Vec<usize>],
     pub target: Vec<f64>,
+    /// The square root of each patient's information, with a mean square of one.
     pub root_weights: Vec<f64>,
     /// The part of the target that the arms' average effects explain.
     pub average_effects: Vec<f64>,
@@ -84,13 +87,15 @@ struct Residuals {
 }
 
 impl Working<'_> {
-    /// 1{A = arm} − P(A = arm | x) times the root_weights, scaled to a mean square of one.
+    /// 1{A = arm} − P(A = arm | x) times the root weight, scaled to a mean square of one.
     fn contrast(&self, arm: usize) -> Vec<f64> {
         let (trial, shares) = (self.trial, self.trial.arm_shares());
         let centred = |i: usize| {
             let is_own = f64::from(trial.arm[i] == arm);
             match &trial.all_propensities {
-                // The others favour patients whose arm was a toss-up, which must not depend on what the rule cannot see.
+                // The first two are overlap weights, which favour patients whose arm was a toss-up. If that depends on
+                // columns that the rule cannot see, they would change the effect at each x, so inverse probability
+                // weights are used instead.
                 Some(all) if !trial.has_hidden_confounders => is_own - all[[i, arm]],
                 None if !trial.has_hidden_confounders && shares.len() == 2 => {
                     (2.0 * is_own - 1.0) * (1.0 - trial.propensity[i])
@@ -270,8 +275,9 @@ fn without_the_very_largest(tails: Vec<f64>) -> Vec<f64> {
     tails.into_iter().map(|tail| tail.clamp(-limit, limit)).collect()
 }
 
-/// Our own measure, to tell events from slips: a ramp in |Σ t| / Σ |t|. It is 0 where under 70% of the tails' size
-/// is on one side, and 1 where over 85% is.
+/// Our own measure, to tell events from slips: a ramp in |Σ t| / Σ |t|. It is 0 where under 70% of the tails' size is
+/// on one side, as happens by chance with a few symmetric extremes, and 1 where over 85% is. A ramp, unlike a
+/// threshold, lets no single outcome flip the fit.
 fn one_sidedness(tails: &[f64]) -> f64 {
     let excess =
         tails.iter().sum::<f64>().abs() / tails.iter().map(|tail| tail.abs()).sum::<f64>().max(1e-100);

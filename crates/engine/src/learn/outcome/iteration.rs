@@ -23,13 +23,16 @@ use crate::trial::Trial;
 
 /// A risk of one in ten thousand takes about ten rounds to reach.
 pub const MOST_ROUNDS: usize = 30;
-/// The fit has converged when the expansion misjudges no column's score by more than this many standard errors,
+/// At convergence, the expansion misjudges no column's score by more than this many standard errors. A bias of that
+/// size takes 0.3 points off a 95% interval's coverage.
 const MOST_MISMATCH: f64 = 0.15;
-/// and no more than this share of the weight has moved.
+/// Nor has more than this share of the information moved, which would change a standard error by about 5%.
 const MOST_MOVED: f64 = 0.1;
-/// After this many rounds the steps shorten, so that the sampler's noise cannot keep a fit from settling.
+/// After this many rounds, more than a rare event needs, the steps shorten. Otherwise the sampler's noise could keep a
+/// fit from settling.
 const FULL_ROUNDS: usize = 12;
-/// An arm's own variance is pulled towards that of all arms, as if by this many more patients.
+/// An arm's own variance is shrunk towards that of all arms, as if by this many more patients. From so few, a variance
+/// is uncertain by a third, and a small arm could get a large weight by chance.
 const POOLED_PATIENTS: f64 = 20.0;
 /// A few terms have too few columns to follow more clusters than this.
 const FEW_CLUSTERS: usize = 60;
@@ -62,7 +65,7 @@ pub struct Expansion {
     /// Pearson's: each patient's score, over the root of their information.
     pub residuals: Vec<f64>,
     /// How much of its cluster's intercept is in each residual. With equal loadings, a covariate of whole clusters
-    /// would seem to vary within them, and would be fitted to their luck.
+    /// would seem to vary within them, and would be fitted to their random intercepts.
     pub loadings: Vec<f64>,
     pub correlation: f64,
     /// Uneven weights make the estimates vary this many times as much as the residuals suggest.
@@ -88,9 +91,12 @@ impl<'a> Problem<'a> {
         Self { most_rounds, ..self }
     }
 
-    /// Our own correction. A flexible term can follow the luck of a few clusters, whose residuals then look less alike,
-    /// which lets the term follow it further. So their correlation stays at least that about the plain regression's
-    /// `predictors`, allowing for the degrees of freedom that it spent between clusters.
+    /// Our own correction for few clusters: a floor on the intraclass correlation. A flexible term can fit the
+    /// clusters' random intercepts. That lowers the estimated correlation, which lets the term fit them further.
+    ///
+    /// The floor is the correlation of the residuals from the plain regression's `predictors`. Its variance between the
+    /// G clusters is first multiplied by (G − 1) / (G − 1 − p), at most 2, for the p columns that are constant in
+    /// clusters.
     pub fn with_clusters(mut self, features: &'a Features, predictors: &Matrix) -> Self {
         self.groups = features.groups.as_ref();
         let Some(groups) = self.groups.filter(|groups| groups.members.len() <= FEW_CLUSTERS) else {
@@ -235,6 +241,7 @@ impl<'a> Problem<'a> {
             if has_converged || round == self.most_rounds {
                 return Ok(Solution { draws, predictors: next, gram, has_converged });
             }
+            // The steps shrink as 1 / k, as in stochastic approximation: to a half after four more rounds.
             let length = 1.0 / (1.0 + round.saturating_sub(FULL_ROUNDS) as f64 / 4.0);
             // A linear link has no curvature to overshoot.
             let is_exact = matches!(self.likelihood.link, Link::Linear { .. });
@@ -260,7 +267,8 @@ impl<'a> Problem<'a> {
         let mismatches = design.columns.transposed_times(&errors);
         let new = self.expand(next);
         let moved: f64 = new.weights.iter().zip(&old.weights).map(|(new, old)| (new - old).abs()).sum();
-        // A column with next to no information is ruled by its prior.
+        // A score's standard error has a floor, since a column with next to no information is ruled by its prior.
+        // The correlation ρ may move by 0.02, and by less near 1, where the noise 1 − ρ is sensitive to it.
         mismatches
             .iter()
             .zip(variances)

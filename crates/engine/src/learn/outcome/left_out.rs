@@ -4,6 +4,9 @@
 //! u their score, h their leverage, and the covariance is over the posterior draws. That is the first-order form of
 //! importance-sampling cross-validation (Gelfand, Dey and Chang, Bayesian Statistics 4, 1992), so unlike a plain
 //! leverage it allows for the choice of terms.
+//!
+//! Leaving a cluster out moves f by −Σ Cov(f, ηᵢ) · uᵢ over its patients, with their correlation taken out of u. That
+//! has no factor for leverage, so it understates the move of a cluster that has much of the information.
 
 use owlrx_numeric::groups::Groups;
 use owlrx_numeric::linalg::{Matrix, Rows, build_rows};

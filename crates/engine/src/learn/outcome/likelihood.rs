@@ -18,7 +18,8 @@ use crate::trial::{Spell, Trial};
 const EVENTS_IN_A_PERIOD: usize = 12;
 /// Enough to follow a hazard that falls steeply after an operation or a stroke.
 const MOST_PERIODS: usize = 8;
-/// Events that were recorded at no more times than this, such as yearly visits, happen at those very times.
+/// Events that were recorded at no more times than this, as at monthly visits for two years, happen at those very
+/// times. Each time is then a period, which adds a cell to every patient.
 const MOST_VISITS: usize = 24;
 /// The length of such a visit, as a share of the horizon.
 const INSTANT: f64 = 1e-6;
@@ -26,9 +27,9 @@ const INSTANT: f64 = 1e-6;
 const POWERS: [f64; 5] = [1.0, 1.25, 1.5, 1.75, 2.0];
 /// With zeros, a higher power would draw a group that has only zeros towards a log mean of −∞.
 const MOST_POWER_WITH_ZEROS: f64 = 1.5;
-/// An outcome is mostly zero if it is for this share of the patients, as a count with a mean of 0.4 is,
+/// An outcome is mostly zero if it is zero for this share of the patients, as a Poisson count with a mean of 0.4 is.
 const MOSTLY_ZERO: f64 = 2.0 / 3.0;
-/// or for this share of one arm.
+/// Or for this share of one arm (a mean of 0.16). It is stricter, since one arm changes the model for all.
 const ARM_MOSTLY_ZERO: f64 = 0.85;
 
 pub struct Likelihood {
@@ -65,6 +66,7 @@ impl Likelihood {
             link,
             observed: column(outcomes.iter().map(|outcome| (outcome - centre) / unit)),
             exposure: Matrix::ones((outcomes.len(), 1)),
+            // Midway among the `POWERS`, until `choose_variance` has a fit to judge by.
             power: 1.5,
             is_dispersion_known: scale == Scale::Logit
                 && outcomes.iter().all(|outcome| [0.0, 1.0].contains(outcome)),
@@ -139,6 +141,7 @@ impl Likelihood {
         let mut exposure = cells(&|spell, [start, end]| (end_of(spell).min(end) - start).max(0.0));
         let mut periods = Vec::new();
         for (place, [start, end]) in bounds.iter().copied().enumerate() {
+            // The usual half an event keeps the log rate of an empty period finite.
             let rate = observed.column(place).sum().max(0.5) / exposure.column(place).sum().max(instant);
             exposure.column_mut(place).mapv_inplace(|time| rate * time);
             let trend = (2 * place + 1) as f64 / bounds.len() as f64 - 1.0;
@@ -186,8 +189,8 @@ impl Likelihood {
         Slopes { scores, weights }
     }
 
-    /// Near these predictors the likelihood is a regression, target = root × f + noise. Returns each patient's root of
-    /// their information, scaled to a mean square of one, and their target.
+    /// Near these predictors the likelihood is a regression, target = root weight × f + noise. Returns the root weights
+    /// (the square roots of the patients' information, scaled to a mean square of one) and the targets.
     pub fn working_response(&self, predictors: &Matrix) -> (Vec<f64>, Vec<f64>) {
         let Slopes { scores, weights } = self.at(predictors);
         let information: Vec<f64> = weights.rows().into_iter().map(|cells| cells.sum()).collect();
@@ -255,6 +258,7 @@ fn periods(times: Vec<f64>, horizon: f64) -> Vec<[f64; 2]> {
     let (mut distinct, half) = (times.clone(), INSTANT * horizon / 2.0);
     distinct.dedup();
     let are_apart = distinct.windows(2).all(|pair| pair[1] - pair[0] > 2.0 * half);
+    // Three events to a time, on average, tell visits from a few exact times that happen to tie.
     if (1..=MOST_VISITS).contains(&distinct.len()) && times.len() >= 3 * distinct.len() && are_apart {
         return distinct.into_iter().map(|time| [(time - half).max(0.0), time + half]).collect();
     }

@@ -92,7 +92,7 @@ pub fn fit(
     fit_within(MOST_ROUNDS, whole, encoding, purpose, seed, control)
 }
 
-/// Apart from [`fit`] so that a test can stop it before it converges.
+/// The limit on rounds is an argument so that a test can stop a fit before it converges.
 fn fit_within(
     most_rounds: usize,
     whole: &Trial,

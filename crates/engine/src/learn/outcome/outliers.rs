@@ -21,6 +21,7 @@ pub struct Capper {
 impl Capper {
     pub fn new(trial: &Trial) -> Self {
         Self {
+            // Up to ten values are taken for a scale or a small count: a round choice.
             is_on: trial.kind.ceiling().is_none()
                 && few_distinct(trial.outcome.iter().copied(), 10).is_none(),
         }
@@ -30,8 +31,8 @@ impl Capper {
     pub fn residuals(self, outcomes: &[f64], predictions: &[f64]) -> Vec<f64> {
         let residuals = minus(outcomes, predictions);
         let sizes = sorted(residuals.iter().map(|residual| residual.abs()).collect());
-        // Where most outcomes are the same value, the rest are not outliers either.
         let cap = CAP * quantile(&sizes, 0.8);
+        // Where most outcomes are the same value, the cap is next to zero beside the largest, and would erase the rest.
         let cap = if self.is_on && cap > 1e-3 * quantile(&sizes, 0.99) { cap } else { f64::INFINITY };
         residuals.into_iter().map(|residual| residual.min(cap).max(-cap)).collect()
     }

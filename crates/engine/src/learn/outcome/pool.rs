@@ -1,4 +1,6 @@
 //! The terms that each surface may have: those that were found, and plain ones that may have been missed.
+//!
+//! The amounts by which their prior odds are moved here are all our own.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -17,7 +19,8 @@ use crate::learn::terms::term::{Form, Shape, Term};
 use crate::trial::Trial;
 use crate::trial::spec::Scale;
 
-/// A search weighs a term at its best size. The pool averages over sizes, which costs about this much.
+/// Taken off a term's log odds against. A search weighs a term at its best size, but the sampler averages over sizes,
+/// which already costs it about this much.
 const SIZE_DISCOUNT: f64 = 1.0;
 /// The log odds against the effect's changing with baseline risk, on the link's scale. That is the one modifier that
 /// every trial has reason to expect (Kent and others, Annals of Internal Medicine 2020).
@@ -25,14 +28,16 @@ const RISK_ODDS: f64 = 1.0;
 /// What is added against each other term that would make a ratio differ between patients. Ratios do so less often than
 /// differences do (Deeks, Statistics in Medicine 2002).
 const RATIO_ODDS: f64 = 2.0;
-/// The log odds added for a line in every covariate. A few events cannot show a weak risk factor, and without it the
-/// patients who have that factor would get too low a risk, and too narrow an interval.
+/// Taken off the log odds against a line in every covariate, which makes it likely. A few events cannot show a weak
+/// risk factor, and without the line the patients who have it would get too low a risk, and too narrow an interval.
 const EVERY_FACTOR_DISCOUNT: f64 = 4.0;
-/// This over the number of events is added against each curve of the risk. The likelihood's quadratic expansion
-/// overrates a few events at the edge of the trial, and a curve through them would set the sickest patients' risk.
+/// Our own correction: this over the number of events is added to the log odds against each curve of the risk, so 4 at
+/// 50 events and 0.2 at 1,000. The likelihood's quadratic expansion overrates a few events at the edge of the trial,
+/// and a curve through them would set the sickest patients' risk.
 const FEW_EVENTS: f64 = 200.0;
-/// The log odds against a risk factor's weight changing with time.
+/// The log odds against a risk factor's weight changing with time, about 7 to 1: proportional hazards are the default.
 const TIMED_ODDS: f64 = 2.0;
+/// A column that changes with time is summed over every period of every patient, so few features get one.
 const MOST_TIMED_FEATURES: usize = 8;
 /// A round's time grows with patients × columns², and its memory with patients × columns.
 pub const MOST_COLUMNS: usize = 1600;
@@ -116,7 +121,8 @@ impl Pool<'_> {
         parts
     }
 
-    /// Each planned modifier gets a line, which need not pay for a search among all the covariates.
+    /// Each of the k planned modifiers gets a line with prior odds of k to 1 against, before `SIZE_DISCOUNT`. It thus
+    /// pays for the choice among those k, and not for a search among all the covariates.
     fn favour_planned(&self, members: &mut Vec<Member>) {
         let log_odds_against = (self.planned.len() as f64).ln() - SIZE_DISCOUNT;
         for features in self.planned {
@@ -129,7 +135,8 @@ impl Pool<'_> {
         }
     }
 
-    /// Or the patients without one, if they are fewer. It is infinite for a number that is seldom zero.
+    /// The effective number of events. For a 0/1 outcome it is the count of the rarer value, and for a number that is
+    /// mostly zero the count of the rest. For any other number it is infinite.
     fn events(&self) -> f64 {
         let Trial { scale, spells, outcome, .. } = self.trial;
         match (scale, spells) {
@@ -197,6 +204,7 @@ impl Pool<'_> {
                 members.push(Member { term: kept.term.clone(), direction: None, prior });
             }
         }
+        // Only a term with odds of about 3 to 1 or better makes others on its features more likely.
         let sure: Vec<&Form> =
             found.iter().filter(|kept| kept.log_odds > 1.0).map(|kept| &kept.term.form).collect();
         let plain =

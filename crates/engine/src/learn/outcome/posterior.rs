@@ -25,7 +25,8 @@ const EXACT: usize = 26;
 const ROUNDING: f64 = 1e-10;
 /// A level is a minority below this share of the patients. The rest can then outvote whatever its own patients show.
 const MINORITY: f64 = 0.2;
-/// How far a minority may well be from the rest: a variance of the log ratio, or in units of the noise's.
+/// The prior variance of a minority's difference from the rest. It is wide, so that the group's own size sets its
+/// interval: one standard deviation is a ratio of e or, on the linear scale, twice that of the noise.
 const LOG_RATIO_VARIANCE: f64 = 1.0;
 const LINEAR_VARIANCE: f64 = 4.0;
 
@@ -77,6 +78,7 @@ impl Posterior<'_> {
         let mut signs = |width: usize| {
             Matrix::from_shape_fn((count, width), |_| if random.random() { 1.0 } else { -1.0 })
         };
+        // Three iterations are enough, since the sketch takes up whatever they miss.
         let main = (0..3).fold(signs(EXACT), |axes, _| orthonormal(&product(&likeness, &axes)));
         let rest = signs(DRAWS - EXACT);
         let rest = &rest - &product(&main, &product(&transposed(&main), &rest));

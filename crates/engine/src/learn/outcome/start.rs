@@ -24,7 +24,8 @@ const MAIN_VARIANCE: f64 = 1.5;
 /// An outcome is skewed if its 90th percentile is this many times as far from the median as its 10th. A lognormal
 /// with σ = 0.26 is. A few wild values cannot make it so, and are better capped on the linear scale.
 const SKEWED: f64 = 1.4;
-/// So is one that is zero for this share of the patients.
+/// An outcome also counts as skewed if this share of it is zero, as a Poisson count with a mean below 1.6 is. A linear
+/// model of it would be apt to predict negative means.
 const OFTEN_ZERO: f64 = 0.2;
 /// A skewed outcome is on the log scale unless the linear one has this much more log-likelihood: 20 to 1.
 const CLEARLY_LINEAR: f64 = 3.0;

@@ -14,7 +14,7 @@ use crate::trial::encoding::Encoding;
 /// Screens and thresholds work on bins, not patients. About two to a wave resolve the fastest one.
 pub const BINS: usize = 48;
 pub const WAVES: usize = 22;
-/// Centres are placed among at most this many patients.
+/// Centres are placed among at most this many patients: several for each of a kernel's 140 centres at most.
 const PLACEMENT_ROWS: usize = 500;
 
 #[derive(Clone)]
@@ -48,6 +48,7 @@ pub struct Column {
 impl Features {
     pub fn new(x: Matrix, encoding: &Encoding, clusters: Option<&[u32]>, seed: u64) -> Self {
         let some = |most: usize| sample(x.nrows(), most, &mut random(seed, "features"));
+        // About forty values to a bin place its edges well enough, and spare sorting a large trial.
         let sampled = some(2000);
         let by_feature = transposed(&x);
         let column = |j: usize| Column::new(encoding.features[j].covariate, by_feature.at(j), &sampled);

@@ -11,8 +11,10 @@ use super::proposals::{DENSE_FEATURES, Stage};
 use super::search::{Kept, Search};
 use super::term::{Form, Shape, Smoothness, Term};
 
-/// A kernel that holds a term with these log odds is also tried wider. A weaker one has no detail to lose.
+/// Posterior log odds of about 20,000 to 1. A kernel with such a term is also tried wider; a weaker one has no detail
+/// to lose.
 const SURE: f64 = 10.0;
+/// Factors on the bandwidths. Two doublings turn most curves into nearly a line, which is a kind of its own.
 const WIDENINGS: [f64; 2] = [2.0, 4.0];
 
 /// A kernel, as a sum of terms.
@@ -99,6 +101,7 @@ fn linear(features: &Features) -> Option<Kind> {
     Some(Kind {
         name: "linear".into(),
         is_found: false,
+        // No search chose it, so it has only token odds against it, by which the constant rule wins a tie.
         terms: vec![Kept { term, means, log_odds_against: 1.0, amplitude, log_odds: f64::INFINITY }],
     })
 }

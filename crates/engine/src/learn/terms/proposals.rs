@@ -1,8 +1,11 @@
 //! Which terms a search tries next, and what each must earn to be kept.
 //!
-//! A term's `log_odds_against` is the log of the prior odds *against* it, ln(P(absent) / P(present)), as is each `_ODDS`
-//! constant. It is the log of the number of ways to pick its features, plus a little for its shape. That guards against
+//! A term's `log_odds_against` is its prior ln(P(absent) / P(present)), and a constant named `_ODDS` is on that scale.
+//! It is the log of the number of ways to pick the term's features, plus a little for its shape. That guards against
 //! multiplicity, much as the extended BIC does (Chen and Chen, Biometrika 2008); the amounts are our own.
+//!
+//! Each round passes on only a few leads, since each takes a fit. One that is passed over can come up in the next.
+//! Bandwidths are in standard deviations. The fixed ones are round and broad, and a search then reshapes them.
 
 use std::collections::BTreeSet;
 
@@ -22,13 +25,17 @@ const JOINT_FEATURES: usize = 25;
 const NEAR: f64 = 3.5;
 /// Coarse enough that a few reshapes span a wide range of bandwidths.
 const BANDWIDTH_STEP: f64 = 1.6;
+/// The widest bandwidth at which a curve in one feature starts. A line is proposed beside it, and covers wider ones.
+const BROAD: f64 = 1.5;
+/// A narrower kernel has too few centres to cover a feature's range, and a wider one is a line.
+const BANDWIDTH_RANGE: [f64; 2] = [0.07, 12.0];
 /// The features of a term with at most this many count as found.
 pub const SMALL_TERM: usize = 3;
 /// What a shape adds to `log_odds_against`, so that the simpler one wins a tie. A line adds nothing.
 const BUMP_ODDS: f64 = 1.0;
 const KERNEL_ODDS: f64 = 1.5;
 const DENSE_ODDS: f64 = 2.0;
-/// The log of the number of thresholds that are tried on a feature.
+/// For each threshold: the log of 33. Up to 47 are tried on a feature, but neighbouring ones are much alike.
 const THRESHOLD_ODDS: f64 = 3.5;
 
 /// Simple terms get the first chance, so that a large one cannot swallow what a small one explains.
@@ -112,7 +119,7 @@ impl<'a> Proposer<'a> {
             }
             _ => None,
         };
-        self.present.iter().filter_map(of).fold(1.5, f64::min)
+        self.present.iter().filter_map(of).fold(BROAD, f64::min)
     }
 
     pub fn propose(&self, stage: Stage, screen: &Screen<'_>) -> Vec<Proposal> {
@@ -150,6 +157,7 @@ impl<'a> Proposer<'a> {
         let bends = |j: &usize| self.features.columns[*j].can_bend();
         let mut plain_terms: Vec<Proposal> = self.promising(&singles, LINES).into_iter().map(line).collect();
         let curved = self.promising(&singles, CURVES).into_iter().filter(bends);
+        // These are never reshaped. A curve can bend once or twice, and a pair is little more than a product.
         plain_terms.extend(curved.map(|j| self.kernel(vec![j], vec![1.2])));
         if self.usable.len() <= LINES {
             plain_terms.extend(self.dense());
@@ -174,7 +182,7 @@ impl<'a> Proposer<'a> {
                 proposals.push(Proposal { form, log_odds_against });
             }
             if column.can_bend() {
-                proposals.push(self.kernel(features.clone(), vec![bandwidth.min(1.5)]));
+                proposals.push(self.kernel(features.clone(), vec![bandwidth.min(BROAD)]));
                 proposals.push(Proposal {
                     form: Form { features: features.clone(), shape: Shape::Bumps },
                     log_odds_against: log_odds_against + BUMP_ODDS,
@@ -189,6 +197,8 @@ impl<'a> Proposer<'a> {
         let leads = self.best(screen.pairs(&self.promising(&screen.singles(), PAIR_FEATURES)), 3);
         let mut proposals: Vec<Proposal> =
             leads.into_iter().map(|lead| self.kernel(lead.features, vec![lead.bandwidth; 2])).collect();
+        // One kernel on all the features found, while its centres can still cover them. There is only one way to pick
+        // them, so it pays just for its shape, and one more for its size.
         if (2..=5).contains(&self.active.len()) {
             let together = self.kernel(
                 self.active.iter().copied().collect(),
@@ -228,6 +238,7 @@ impl<'a> Proposer<'a> {
         let affordable =
             forms.into_iter().filter(|(features, _, most)| (2..=*most).contains(&features.len()));
         affordable
+            // The joint kernel pays one more, so that the additive terms win a tie.
             .map(|(features, shape, _)| Proposal {
                 log_odds_against: DENSE_ODDS + if matches!(shape, Shape::Kernel(..)) { 1.0 } else { 0.0 },
                 form: Form { features, shape },
@@ -278,9 +289,13 @@ impl Form {
                 .map(|(j, width)| if only.is_none_or(|only| only == j) { width * factor } else { *width });
             Self {
                 features: self.features.clone(),
-                shape: Shape::Kernel(smoothness, scaled.map(|width| width.clamp(0.07, 12.0)).collect()),
+                shape: Shape::Kernel(
+                    smoothness,
+                    scaled.map(|width| width.clamp(BANDWIDTH_RANGE[0], BANDWIDTH_RANGE[1])).collect(),
+                ),
             }
         };
+        // Each bandwidth that moves alone takes two more fits, so with over four they only move together.
         let each = (0..bandwidths.len()).map(Some).filter(|_| (2..=4).contains(&bandwidths.len()));
         let mut neighbours: Vec<Self> = each
             .chain([None])

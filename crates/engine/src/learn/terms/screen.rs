@@ -12,10 +12,12 @@ use owlrx_numeric::stats::position_of_max;
 
 use super::features::{BINS, Features, WAVES};
 
-/// Prior variances of the slowest wave, relative to the noise.
+/// Prior variances of the slowest wave, relative to the noise. They suit |z| from about 1.5 to 12, and the Bayes factor
+/// changes too slowly with v to need a finer grid.
 const STRENGTHS: [f64; 4] = [1.5, 6.0, 25.0, 150.0];
 /// In standard deviations: from nearly a line to about the finest detail that the waves can show.
 const SINGLE_BANDWIDTHS: [f64; 5] = [2.5, 1.0, 0.45, 0.22, 0.12];
+/// One at which the slowest wave has nearly all the variance, and one that gives all three a share.
 const PAIR_BANDWIDTHS: [f64; 2] = [1.5, 0.55];
 /// Of each feature. The work grows with its square, so pairs are screened for broad shapes only.
 const PAIR_WAVES: usize = 3;
@@ -138,10 +140,12 @@ impl<'a> Screen<'a> {
 
     /// The triples whose plain product stands out. `among` ascends.
     pub fn triples(&self, among: &[usize]) -> Vec<Lead> {
+        // With one wave, the bandwidth only says how broad the proposed kernel starts.
         let (waves, priors) = (self.waves(among, 1), Priors::new([1.5], &[1.0]));
         let mut leads = Vec::new();
         for a in 0..among.len().saturating_sub(2) {
             let products = self.products(&waves, a + 1, |row| waves.at(row)[a]);
+            // Only 0.3% of null triples have |z| > 3, which spares weighing the thousands that could not pay.
             let notable = products.indexed_iter().filter(|((c, b), product)| b < c && product.abs() > 3.0);
             leads.extend(notable.map(|((c, b), product)| {
                 priors.lead(vec![among[a], among[a + 1 + b], among[a + 1 + c]], [*product])

@@ -22,29 +22,37 @@ use super::steps::MOST_GATES;
 use super::term::{Detail, Form, Smoothness, Term};
 use crate::rule::scorer::Scorer;
 
-/// The kernel is learned and chosen on at most this many patients of a pair of arms; the rule is fitted to all.
+/// A kernel is learned and chosen on at most this many patients, and the rule is then fitted to all. That bounds a
+/// search's time, and still shows a term that explains about 0.1% of the variance.
 pub const SEARCHED_PATIENTS: usize = 20_000;
 /// A model of the outcome only takes noise out. More patients than these would take out about 1% more of it.
 pub const NUISANCE_PATIENTS: usize = 5000;
 /// The solvers' relative error. The scores' own noise is far larger.
 pub const TOLERANCE: f64 = 3e-3;
+/// Triples are left out: screening them grows with the cube of the features. Steps have a search of their own.
 const QUICK_STAGES: [Stage; 3] = [Stage::Singles, Stage::Dense, Stage::Pairs];
+/// Of each stage. It bounds the time; a round can add several terms, and a stage ends at the first that adds none.
 const MOST_ROUNDS: usize = 6;
+/// Enough to move a bandwidth by a factor of 1.6⁴, about 6.5. A later review can move it further.
 const MOST_RESHAPES: usize = 4;
 /// No term is added once there are this many columns: each refit takes their cube.
 const MOST_COLUMNS: usize = 600;
-/// A term that falls no further short of being kept is reshaped before it is judged.
+/// A term that misses being kept by less than this is reshaped first, since a better bandwidth may close the gap.
 const WORTH_RESHAPING: f64 = 2.0;
-/// A gain this large is not checked against uneven noise, and this much of that is put down to chance.
+/// A gain in log marginal likelihood that would pay for a term even if it were overstated several times. Such a term is
+/// not checked against uneven noise, and may have more centres.
 const DECISIVE_GAIN: f64 = 60.0;
+/// A smaller gain is divided by the local dispersion less this, if that exceeds 1. The dispersion is itself noisy, and
+/// would otherwise cost real terms where the noise is even.
 const CHANCE_DISPERSION: f64 = 0.25;
-/// Steps that fall no further short of the smooth terms than this may yet beat them, with some of both.
+/// Steps whose log evidence is within this of the smooth terms' are pursued, since a mixture of both may yet win.
 const CLOSE_RIVAL: f64 = 4.0;
 /// Moving the thresholds of steps seldom adds more than this share of their evidence.
 const SHARPENING: f64 = 0.02;
 /// Each reshaping is one more look at the data, and adds this to a term's `log_odds_against`.
 const RESHAPE_ODDS: f64 = 0.3;
-/// A term's gain may fall this far short of its `log_odds_against`. It is then kept, but counts by its [`Kept::inclusion_probability`].
+/// A term's gain may fall this far short of its `log_odds_against`, to a posterior probability of 0.27. It is then
+/// kept, but counts by its [`Kept::inclusion_probability`], so that a fit does not jump at even odds.
 const SHORTFALL: f64 = 1.0;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -59,7 +67,7 @@ pub struct Kept {
     pub term: Arc<Term>,
     /// The weighted means of the term's columns, which were subtracted from them.
     pub means: Vec<f64>,
-    /// The log of the prior odds against it.
+    /// The prior ln(P(absent) / P(present)).
     pub log_odds_against: f64,
     /// Its prior variance relative to the noise.
     pub amplitude: f64,
@@ -68,7 +76,8 @@ pub struct Kept {
 }
 
 impl Kept {
-    /// The chance that the term is real, by which it counts. It leans a little towards the term.
+    /// The posterior probability that the term is real, by which it counts. Our own half unit of log odds leans towards
+    /// the term, whose coefficients their prior has already shrunk.
     pub fn inclusion_probability(&self) -> f64 {
         logistic(self.log_odds + 0.5)
     }
@@ -364,6 +373,7 @@ impl<'a> Search<'a> {
         }
         let (residuals, leverages) = (posterior.residuals(), posterior.leverages());
         let leverage = |i: usize| leverages[i] + self.multiplier[i] * self.to_constant[i];
+        // The floor keeps a patient who alone decides a coefficient from getting a boundless residual.
         (0..residuals.len()).map(|i| self.target[i] - residuals[i] / (1.0 - leverage(i)).max(0.02)).collect()
     }
 

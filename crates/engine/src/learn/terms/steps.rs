@@ -9,7 +9,8 @@ use crate::rule::scorer::Gate;
 pub const MOST_GATES: usize = 3;
 /// On either side of a threshold. With fewer, its score is far from normal.
 const FEWEST_PATIENTS: f64 = 8.0;
-/// The boxes inside which thresholds are looked for, newest first.
+/// The boxes inside which thresholds are sought: everyone, and the six newest with their siblings. Each takes a pass
+/// over every feature.
 const MOST_PARENTS: usize = 13;
 /// Gates start nearly hard, so softening one within a few reshapes takes long strides.
 const WIDTH_STEP: f64 = 2.5;
@@ -74,7 +75,8 @@ fn best_cut(column: &Column, members: &[usize], residuals: &[f64]) -> Option<(us
     best
 }
 
-/// Between distinct values the gate is all but hard. Otherwise it starts about as wide as a bin.
+/// Between distinct values the gate is all but hard: each is eight widths from its centre, where it is within 0.0004 of
+/// 0 or 1. Otherwise it starts about as wide as a bin, with a cap for the wide bins of a sparse tail.
 fn gate_after(bin: usize, feature: usize, column: &Column) -> Gate {
     let (edge, gap) = (column.edges[bin], column.edges[bin + 1] - column.edges[bin]);
     if column.is_coarse {

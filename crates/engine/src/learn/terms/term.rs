@@ -65,7 +65,8 @@ pub struct Term {
 }
 
 impl Smoothness {
-    /// A rougher kernel needs a wider bandwidth to follow the same curve: this many times the Gaussian's.
+    /// A rougher kernel needs a wider bandwidth to follow the same curve: roughly this many times the Gaussian's. It
+    /// only sets where a search starts after a change of smoothness.
     pub fn bandwidth_factor(self) -> f64 {
         match self {
             Self::Rough => 4.0,
@@ -150,10 +151,14 @@ impl Term {
         })
     }
 
-    /// As many as the bandwidths call for and the patients can pay for.
+    /// The rank of the Nyström approximation: as many centres as the bandwidths call for, up to a budget. The numbers
+    /// are round, and trade detail against time, which grows with the square of the rank.
     fn centre_count(&self, features: &Features, smoothness: Smoothness, detail: Detail) -> usize {
         let most = if detail == Detail::Full { 1.75 } else { 1.0 };
+        // The detail that n patients can show grows slowly, here as n^¼, from 1 at 800 patients.
         let budget = (features.x.nrows() as f64 / 800.0).powf(0.25).clamp(0.75, most);
+        // Centres to a bandwidth. A rougher kernel's spectrum falls more slowly, and the exponential can use any
+        // number.
         let density = match smoothness {
             Smoothness::Rough => f64::INFINITY,
             Smoothness::Medium => 3.0,
@@ -163,6 +168,7 @@ impl Term {
             .map(|place| self.range(features, place))
             .map(|[low, high]| 3.0 + density * (high - low).max(1e-9))
             .product();
+        // The budget is for one, two, or more features.
         wanted.min(budget * [28.0, 48.0, 80.0][self.widths.len().min(3) - 1]).ceil() as usize
     }
 

@@ -85,7 +85,7 @@ struct Tree {
     is_exact: bool,
 }
 
-/// A leaf is served whole or not at all, so the arm's price is sought at which the tree just keeps to the budget.
+/// A leaf is served whole or not at all, so this seeks the arm's least shadow price that keeps the tree to the budget.
 fn within_budget(
     trial: &Trial,
     limit: Limit,
@@ -104,6 +104,7 @@ fn within_budget(
     let mut costs = trial.costs.clone();
     let mut too_cheap = costs[limit.arm];
     let mut dear_enough: Option<f64> = None;
+    // It starts at a small effect and doubles, so that the tries can reach 16 standard deviations. Then it bisects.
     let mut raise = standard_deviation(&trial.outcome) / 8.0;
     for _ in 0..PRICES_TRIED {
         costs[limit.arm] = dear_enough.map_or(too_cheap + raise, |dear| (too_cheap + dear) / 2.0);

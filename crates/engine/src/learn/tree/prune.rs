@@ -12,12 +12,14 @@ use super::grower::Grower;
 use crate::rule::best_arm;
 use crate::trial::Fold;
 
+/// Few, because each fold takes a search of its own.
 const FOLDS: usize = 3;
 /// The folds' trees need only show which size of tree pays, so their search takes this share of the usual work.
 const FOLD_WORK: f64 = 0.05;
 /// The penalties tried, in units of the noise in the sum of two arms' differences. The last leaves one leaf.
 const LEAF_PENALTIES: [f64; 8] = [0.0, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0, f64::INFINITY];
-/// A dearer leaf_penalty is taken if its held-out reward is within this many standard errors of the best.
+/// A larger penalty is taken if its held-out reward is within this many standard errors of the best. That is half of
+/// Breiman's one-standard-error rule, which would more often prune a weak but real split.
 const SIMPLER_WITHIN: f64 = 0.5;
 
 /// The root of the summed squares of how the rewards differ between arms, beyond their means.

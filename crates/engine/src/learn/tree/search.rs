@@ -9,13 +9,18 @@ use super::orders::Order;
 use super::prefixes::Prefixes;
 use crate::rule::pairs;
 
-/// About how many updates of a running sum a search may take, at depths 2 and 3.
+/// About how many updates of a running sum a search may take, at depths 2 and 3. It trades time against exactness:
+/// depth 2 is exact up to about 2,000 patients with 30 covariates.
 const WORK: [f64; 2] = [1.5e8, 1.5e9];
-/// The grid on which the lower two levels are judged while the top cut of three is chosen.
+/// The grid on which the lower two levels are judged while the top cut of three is chosen. Any cut is within about 3%
+/// of the patients of one on this grid.
 const COARSE_BINS: usize = 16;
+/// Of each order, as fine as that grid. Each takes a search of two levels on both its sides.
 const MOST_TOP_CUTS: usize = 16;
 /// The coarse grid may misrank the top cuts, so this many of the best have their sides searched finely.
 const FINALISTS: usize = 4;
+/// However little work is allowed, a search keeps this many orders and bins, so that it still has a choice.
+const FEWEST: usize = 4;
 
 /// Patients up to this rank in this order answer yes.
 #[derive(Clone, Copy)]
@@ -165,13 +170,15 @@ impl Search<'_> {
     /// The orders and the finest grid with which two levels take no more than this work.
     fn affordable(&self, lines: &Lines, work: f64) -> (Vec<usize>, usize) {
         let all: Vec<usize> = (0..self.orders.len()).collect();
+        // Every cut, or else grids that halve down to the coarse one.
         if let Some(bins) =
             [usize::MAX, 128, 64, 32].into_iter().find(|&bins| self.work(lines, &all, bins) <= work)
         {
             return (all, bins);
         }
+        // Even that is too much, so orders are dropped. The work grows with their square.
         let share = (work / self.work(lines, &all, COARSE_BINS)).sqrt();
-        (self.promising(lines, ((share * all.len() as f64) as usize).max(4)), COARSE_BINS)
+        (self.promising(lines, ((share * all.len() as f64) as usize).max(FEWEST)), COARSE_BINS)
     }
 
     /// For each count of the `runs`, the value of the best stump on their patients. `places` are the
@@ -270,12 +277,14 @@ impl Search<'_> {
         }
         // The work grows with the cube of the orders, of which each must get a few top cuts.
         let cuts_each = self.work * WORK[1] / (all.len() as f64 * self.work(lines, all, COARSE_BINS));
-        let among = self.promising(lines, ((all.len() as f64 * (cuts_each / 4.0).cbrt()) as usize).max(4));
-        let cuts = self.cuts(lines, &among, (cuts_each as usize).clamp(4, MOST_TOP_CUTS));
+        let among = self
+            .promising(lines, ((all.len() as f64 * (cuts_each / FEWEST as f64).cbrt()) as usize).max(FEWEST));
+        let cuts = self.cuts(lines, &among, (cuts_each as usize).clamp(FEWEST, MOST_TOP_CUTS));
         let coarse = self.ranked(lines, &cuts, &among, COARSE_BINS)?;
         let top_cut = |tree: &Grown| tree.fork.as_ref().map(|(cut, _)| *cut);
         let mut finalists: Vec<Cut> = coarse.iter().take(FINALISTS).filter_map(top_cut).collect();
         if let Some(best) = finalists.first() {
+            // The best top cut's order is tried again, on a grid three times as fine.
             let nearby = self.cuts(lines, &[best.order], 3 * MOST_TOP_CUTS);
             finalists.extend(self.ranked(lines, &nearby, &among, COARSE_BINS)?.first().and_then(top_cut));
         }
