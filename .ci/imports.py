@@ -8,7 +8,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 # Cargo keeps the crates in order. These are the modules of those that have one.
 ORDERS = {
-    ROOT / "src": "library report cds reproduce store jobs http cli",
+    ROOT / "src": "library reproduce store jobs http cli",
     ROOT / "crates/engine/src": "theory trial rule learn evaluate model fit",
 }
 MOST_FILES = 20
@@ -65,6 +65,9 @@ def faults(source: Path) -> list[str]:
     ]
     serverless = [module for module in imports if module[0] not in SERVER_MODULES]
     found += [f"{'/'.join(each)} uses a server's crate" for each in serverless if re.search(SERVER_CRATES, texts[each])]
+    if source == ROOT / "src":
+        tested = [file for file in source.rglob("*.rs") if "#[cfg(test)]" in file.read_text()]
+        found += [f"{each} has unit tests, which the root does not run" for each in tested]
     folders = {file.parent for file in source.rglob("*.rs")}
     found += [f"{each} has over {MOST_FILES} files" for each in folders if len(list(each.glob("*.rs"))) > MOST_FILES]
     try:

@@ -3,12 +3,10 @@
 //! owlrx is mainly an HTTP service, which [`run`] starts. [`Model`] fits and serves a rule without it.
 //! `docs/architecture.md` maps the modules.
 
-mod cds;
 mod cli;
 mod http;
 mod jobs;
 mod library;
-mod report;
 mod reproduce;
 mod store;
 

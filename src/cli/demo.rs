@@ -13,14 +13,14 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::output::{progress_bar, say};
-use crate::cds::check::check_new;
-use crate::cds::codes::value_set::ValueSets;
 use crate::store::access::keys::{self, NewKey, Origin, Role};
 use crate::store::access::projects::DEFAULT;
 use crate::store::cds::services;
 use crate::store::datasets::{self, NewDataset};
 use crate::store::pool::Pool;
 use crate::store::{aliases, jobs, models};
+use owlrx_cds::check::check_new;
+use owlrx_cds::codes::value_set::ValueSets;
 
 /// Of its alias and its service.
 const NAME: &str = "owlrx-demo";

@@ -11,9 +11,9 @@ use serde_json::json;
 use super::methods;
 use super::run::Run;
 use super::tables::markdown;
-use crate::report::drawing::chart::{Frame, Scale};
-use crate::report::drawing::text::Anchor;
-use crate::report::drawing::{COLOURS, Drawing, INK, Pen};
+use owlrx_report::drawing::chart::{Frame, Scale};
+use owlrx_report::drawing::text::Anchor;
+use owlrx_report::drawing::{COLOURS, Drawing, INK, Pen};
 
 const KERNELS: [(&str, &str); 3] =
     [("exponential", "Exponential"), ("matern", "Matérn 3/2"), ("gaussian", "Gaussian")];

@@ -264,7 +264,7 @@ def check_proposals(console):
 
 def check_every_message(console):
     """Each message in the source that names a part of the API, as the console would word it."""
-    sources = [*ROOT.glob("crates/*/src/**/*.rs"), *ROOT.glob("src/cds/**/*.rs"), *ROOT.glob("src/http/routes/**/*.rs")]
+    sources = [*ROOT.glob("crates/*/src/**/*.rs"), *ROOT.glob("src/http/routes/**/*.rs")]
     literals = (
         text for file in sources for text in re.findall(r'"((?:\\.|[^"\\\n])* (?:\\.|[^"\\\n])*\.)"', file.read_text())
     )

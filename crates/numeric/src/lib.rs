@@ -7,6 +7,7 @@ pub mod groups;
 pub mod kernels;
 pub mod linalg;
 pub mod loss;
+pub mod parallel;
 pub mod products;
 pub mod simd;
 pub mod solvers;

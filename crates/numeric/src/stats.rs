@@ -48,16 +48,28 @@ pub fn standard_deviation(values: &[f64]) -> f64 {
     (squares / (values.len().max(2) - 1) as f64).sqrt()
 }
 
-/// The places of the values, from the least to the greatest.
-pub fn order_of(values: &[f64]) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..values.len()).collect();
-    order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
-    order
+/// Turns a number's bits into an integer in the order of `f64::total_cmp`, and back. Sorting by such keys takes half
+/// the time of comparing the numbers.
+fn flip_negative(bits: i64) -> i64 {
+    if bits < 0 { bits ^ i64::MAX } else { bits }
 }
 
-/// In the order of `f64::total_cmp`. Its integer keys are made once, which takes half the time of comparing by it.
+/// The places of the values, from the least to the greatest. Equal ones keep their order.
+pub fn order_of(values: &[f64]) -> Vec<usize> {
+    let mut keys: Vec<(i64, usize)> =
+        values.iter().map(|value| flip_negative(value.to_bits() as i64)).zip(0..).collect();
+    keys.sort_unstable();
+    keys.into_iter().map(|(_, place)| place).collect()
+}
+
+/// From the least number to the greatest. Equal ones keep their order.
+pub fn sort_by_number<T>(items: &mut Vec<T>, number: impl Fn(&T) -> f64) {
+    let order = order_of(&items.iter().map(number).collect::<Vec<_>>());
+    let mut unsorted: Vec<Option<T>> = items.drain(..).map(Some).collect();
+    items.extend(order.into_iter().filter_map(|place| unsorted[place].take()));
+}
+
 pub fn sorted(values: Vec<f64>) -> Vec<f64> {
-    let flip_negative = |bits: i64| if bits < 0 { bits ^ i64::MAX } else { bits };
     let mut keys: Vec<i64> = values.into_iter().map(|value| flip_negative(value.to_bits() as i64)).collect();
     keys.sort_unstable();
     keys.into_iter().map(|key| f64::from_bits(flip_negative(key) as u64)).collect()

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::cli::output::say;
 use crate::http::ApiError;
-use crate::report::{Format, report};
+use owlrx_report::{Format, report};
 
 /// The errors whose way out may be an upload's option.
 const MENDED_BY_OPTIONS: [ErrorCode; 10] = {

@@ -47,7 +47,7 @@ async fn index(app: App) -> impl IntoResponse {
     // A report is shown in a frame, which inherits this policy.
     let policy = format!(
         "default-src 'none'; script-src 'self'; style-src 'self' {}; img-src 'self'; connect-src 'self'{}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-        crate::report::style_source(),
+        owlrx_report::style_source(),
         provider.unwrap_or_default()
     );
     (

@@ -11,8 +11,8 @@ use crate::http::App;
 use crate::http::directory::unknown_model;
 use crate::http::error::{ApiError, ApiResult, blocking};
 use crate::http::extract::Query;
-use crate::report::{self, Format};
 use crate::store::{datasets, models};
+use owlrx_report::Format;
 
 const DOCX: &str = "application/vnd.openxmlformats-officedocument.wordprocessingml.document";
 
@@ -51,7 +51,7 @@ pub async fn get(
     let permit = if format == Format::Docx { Some(app.gates.dataset().await?) } else { None };
     let report = blocking(move || {
         let _permit = permit;
-        report::report(&served.model.summary, &identity, format).map_err(ApiError::internal)
+        owlrx_report::report(&served.model.summary, &identity, format).map_err(ApiError::internal)
     })
     .await?;
     if format == Format::Docx {
@@ -60,7 +60,7 @@ pub async fn get(
     }
     let policy = format!(
         "default-src 'none'; style-src {}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-        report::style_source()
+        owlrx_report::style_source()
     );
     Ok(([(CONTENT_SECURITY_POLICY, policy)], Html(report)).into_response())
 }

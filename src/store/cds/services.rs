@@ -10,14 +10,14 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::value_sets;
-use crate::cds::changes::changes;
-use crate::cds::codes::value_set::{Description, ValueSets};
-use crate::cds::service::Service;
 use crate::store::access::people::Person;
 use crate::store::access::reach::Reach;
 use crate::store::events::{self, Action};
 use crate::store::pool::{Change, Connection, Pool, Rows};
 use crate::store::{Result, from_json, to_json};
+use owlrx_cds::changes::changes;
+use owlrx_cds::codes::value_set::{Description, ValueSets};
+use owlrx_cds::service::Service;
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = CdsVersion)]

@@ -2,11 +2,11 @@
 
 use uuid::Uuid;
 
-use crate::cds::codes::value_set::{Description, ValueSet};
 use crate::store::access::reach::Reach;
 use crate::store::events::{self, Action};
 use crate::store::pool::{Change, Connection, Pool, Rows};
 use crate::store::{Result, Window, from_json, to_json};
+use owlrx_cds::codes::value_set::{Description, ValueSet};
 
 /// False if its project has one with its url and version.
 pub async fn insert(pool: &Pool, ValueSet { description, codes }: &ValueSet, by: Uuid) -> Result<bool> {

@@ -5,7 +5,7 @@
 //! variance is the sandwich of Lin and Wei (JASA 1989), so it holds for clusters, and if the hazards are not proportional.
 //! Patients stay at risk after a competing event, so the ratio is then that of Fine and Gray's subdistribution hazards.
 
-use owlrx_numeric::stats::logistic;
+use owlrx_numeric::stats::{logistic, sort_by_number};
 
 use super::estimate::Estimate;
 use super::population::Population;
@@ -49,7 +49,7 @@ pub fn log_hazard_ratio(
     patients.retain(|&i| {
         arms.contains(&trial.arm[i]) && spells[i].time + spells[i].events > 0.0 && weight(i) > 0.0
     });
-    patients.sort_by(|&a, &b| spells[a].time.total_cmp(&spells[b].time));
+    sort_by_number(&mut patients, |&own| spells[own].time);
 
     let (mut moments, mut at_risk) = (Vec::new(), [0.0; 2]);
     for tied in patients.chunk_by(|&a, &b| spells[a].time == spells[b].time).rev() {

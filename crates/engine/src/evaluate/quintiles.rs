@@ -2,7 +2,7 @@
 //! average treatment effects (GATES; Chernozhukov, Demirer, Duflo and Fernández-Val, arXiv 1712.04802).
 
 use owlrx_numeric::linalg::Matrix;
-use owlrx_numeric::stats::{order_of, random, shuffled, sorted};
+use owlrx_numeric::stats::{order_of, random, shuffled, sort_by_number, sorted};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -53,7 +53,7 @@ pub fn ranks(scores: &Matrix, seed: u64) -> Matrix {
     let (mut ranks, random_order) = (scores.clone(), shuffled(scores.nrows(), &mut random(seed, "ties")));
     for (mut ranks, scores) in ranks.columns_mut().into_iter().zip(scores.columns()) {
         let mut order = random_order.clone();
-        order.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+        sort_by_number(&mut order, |&own| scores[own]);
         for (place, &patient) in order.iter().enumerate() {
             ranks[patient] = (place as f64 + 0.5) / order.len() as f64;
         }

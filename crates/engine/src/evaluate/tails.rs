@@ -5,7 +5,7 @@ use owlrx_base::invalid::quoted;
 use owlrx_base::warning::{Code, Warning};
 use owlrx_numeric::linalg::{Matrix, Rows};
 use owlrx_numeric::simd::dot;
-use owlrx_numeric::stats::{mean, pick, quantile, sorted};
+use owlrx_numeric::stats::{mean, pick, quantile, sort_by_number, sorted};
 use owlrx_table::profile::few_distinct;
 
 use super::quintiles::GROUPS;
@@ -103,7 +103,7 @@ fn heavy_tails_warning(mut trial: Trial, recorded: Vec<f64>, scores: &Matrix) ->
     let residuals = Residuals { trial, values, is_extreme };
     pairs(trial.arms.len()).into_iter().enumerate().find_map(|(pair, arms)| {
         let mut order: Vec<usize> = (0..trial.patients()).collect();
-        order.sort_by(|&a, &b| scores[[a, pair]].total_cmp(&scores[[b, pair]]));
+        sort_by_number(&mut order, |&own| scores[[own, pair]]);
         let mut fifths = order.chunks(order.len().div_ceil(GROUPS));
         let (better, whom) = match residuals.decided(&order, arms, &FOR_ALL) {
             Some(arm) => (arm, "on average"),

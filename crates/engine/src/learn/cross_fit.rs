@@ -3,7 +3,7 @@
 
 use owlrx_numeric::effort::Cancelled;
 use owlrx_numeric::linalg::{Matrix, Rows};
-use rayon::prelude::*;
+use owlrx_numeric::parallel::try_in_parallel;
 
 use super::auto::nuisance;
 use super::control::Control;
@@ -18,7 +18,7 @@ pub fn each_fold<T: Send>(
     run: &(dyn Fn(&Fold) -> Result<T, Cancelled> + Sync),
 ) -> Result<Vec<T>, Cancelled> {
     if folds.iter().map(|fold| fold.held_out.len()).sum::<usize>() <= most_at_once {
-        folds.par_iter().with_max_len(1).map(run).collect()
+        try_in_parallel(folds, run)
     } else {
         folds.iter().map(run).collect()
     }

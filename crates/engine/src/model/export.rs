@@ -60,13 +60,17 @@ fn tabulated_kernels(part: &Value) -> usize {
     }
 }
 
+// Inlining leaves serde's code for a whole model to the caller's crate, which has it anyway. Here it would be compiled a
+// second time, and optimized.
 impl Model {
+    #[inline]
     pub fn export(&self) -> serde_json::Result<Vec<u8>> {
         let mut document = serde_json::to_value(self)?;
         document[CHECKSUM] = checksum(&document).into();
         serde_json::to_vec(&document)
     }
 
+    #[inline]
     pub fn import(bytes: &[u8]) -> Result<Self, Invalid> {
         let mut fields: Map<String, Value> = serde_json::from_slice(bytes).map_err(|error| {
             invalid("format_version", format!("This is not an exported model: {:.200}.", error.to_string()))

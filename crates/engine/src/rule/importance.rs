@@ -2,7 +2,8 @@
 
 use owlrx_numeric::kernels::kernel::Kernel;
 use owlrx_numeric::linalg::Matrix;
-use rayon::prelude::*;
+use owlrx_numeric::parallel::in_parallel;
+use owlrx_numeric::stats::sort_by_number;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -61,7 +62,7 @@ impl Rule {
             (0..count).for_each(|i| swapped[[i, covariate]] = patients[[(i + 1) % count, covariate]]);
             (self.imputed_scores(&swapped) - &scores).iter().map(|change| change * change).sum::<f64>()
         };
-        let movements: Vec<f64> = used.par_iter().map(movement).collect();
+        let movements: Vec<f64> = in_parallel(&used, movement);
         let total = movements.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let mut shares: Vec<Importance> = used
             .iter()
@@ -72,7 +73,7 @@ impl Rule {
                 may_be_chance: false,
             })
             .collect();
-        shares.sort_by(|a, b| b.share.total_cmp(&a.share));
+        sort_by_number(&mut shares, |own| -own.share);
         shares
     }
 

@@ -4,9 +4,9 @@
 
 use std::collections::BTreeMap;
 
-use owlrx_numeric::stats::{mean, pick, standard_deviation};
+use owlrx_numeric::parallel::in_parallel;
+use owlrx_numeric::stats::{mean, pick, sort_by_number, standard_deviation};
 use owlrx_table::profile::few_distinct;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -102,7 +102,7 @@ impl Description {
         let adjusters = trial.adjusters.covariates.iter().zip(trial.adjusters.values.columns());
         let columns = trial.covariates.iter().zip(trial.values.columns());
         let columns: Vec<_> = columns.chain(adjusters.filter(|(own, _)| is_shown(own))).collect();
-        let baseline = columns.into_par_iter().map(|(covariate, values)| {
+        let baseline = in_parallel(columns, |(covariate, values)| {
             Characteristic::of(covariate, &values.to_vec(), &trial.arms, &members)
         });
         let outcomes = [data].into_iter().chain(data.others.iter().map(|other| &other.data));
@@ -110,7 +110,7 @@ impl Description {
             let of_arm = |patients: &Vec<usize>| Recorded::of(own, patients);
             trial.arms.iter().cloned().zip(members.iter().map(of_arm)).collect()
         };
-        Self { baseline: baseline.collect(), outcomes: outcomes.map(by_arm).collect() }
+        Self { baseline, outcomes: outcomes.map(by_arm).collect() }
     }
 }
 
@@ -177,7 +177,7 @@ impl FollowedUp {
     /// no event of any kind (Aalen and Johansen, Scandinavian Journal of Statistics 1978). Without competing events,
     /// what is left is the product limit of Kaplan and Meier (JASA 1958).
     fn of(mut spells: Vec<Spell>, horizon: f64) -> Self {
-        spells.sort_by(|a, b| a.time.total_cmp(&b.time));
+        sort_by_number(&mut spells, |own| own.time);
         let mut moments = spells.chunk_by(|a, b| a.time == b.time).peekable();
         let (mut left, mut free_of_any, mut estimate) = (spells.len() as f64, 1.0, 1.0_f64);
         let point = |step: usize| {

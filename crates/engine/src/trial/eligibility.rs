@@ -1,6 +1,7 @@
 //! Who faces a later decision, in a form that holds for the trial's rows and for new patients alike.
 
 use owlrx_base::invalid::Invalid;
+use owlrx_numeric::stats::sort_by_number;
 use owlrx_table::Table;
 use owlrx_table::derive::filter::matches;
 use owlrx_table::derive::step::Conditions;
@@ -32,7 +33,7 @@ impl Condition {
         let met = || values.iter().zip(&meets).filter(|(_, meets)| **meets).map(|(value, _)| *value);
         let is_range = wanted.is_object() && column.levels.is_none();
         let mut listed: Vec<f64> = met().filter(|value| !value.is_nan()).collect();
-        listed.sort_by(f64::total_cmp);
+        sort_by_number(&mut listed, |value| *value);
         listed.dedup();
         Ok(Self {
             column,

@@ -1,7 +1,4 @@
 //! Fits straight from a file, with requests and answers in the API's JSON.
-//!
-//! This crate is optimized like the engine, so each generic function that it uses lengthens its build. The helpers
-//! here take plain types, and leave the reading and writing of models to the engine.
 
 #[path = "../../../../tests/common/mod.rs"]
 mod common;

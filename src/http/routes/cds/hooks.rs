@@ -11,19 +11,19 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::services::ServicePath;
-use crate::cds::call::Call;
-use crate::cds::card::{Card, Writer};
-use crate::cds::chart::Chart;
-use crate::cds::consult::Consult;
-use crate::cds::prefetch::templates;
-use crate::cds::service::Hook;
-use crate::cds::size::check_density;
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult, blocking};
 use crate::http::extract::{self, parse_json_quickly, short_text};
 use crate::http::scoring::desk::Desk;
 use crate::store::cds::cards;
 use crate::store::recommendations::CardOrigin;
+use owlrx_cds::call::Call;
+use owlrx_cds::card::{Card, Writer};
+use owlrx_cds::chart::Chart;
+use owlrx_cds::consult::Consult;
+use owlrx_cds::prefetch::templates;
+use owlrx_cds::service::Hook;
+use owlrx_cds::size::check_density;
 
 const LARGEST_CALL: usize = 10 << 20;
 /// Of the half second in which a record wants its card.

@@ -11,11 +11,6 @@ use owlrx_engine::model::Summary;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::cds::check::{check_fit, check_new, uncovered};
-use crate::cds::codes::Entry;
-use crate::cds::codes::value_set::ValueSets;
-use crate::cds::prefetch::templates;
-use crate::cds::service::Service;
 use crate::http::App;
 use crate::http::directory::unknown_service;
 use crate::http::error::{ApiError, ApiResult};
@@ -28,6 +23,11 @@ use crate::store::cds::services::{self, Version};
 use crate::store::cds::value_sets;
 use crate::store::models;
 use crate::store::pool::Connection;
+use owlrx_cds::check::{check_fit, check_new, uncovered};
+use owlrx_cds::codes::Entry;
+use owlrx_cds::codes::value_set::ValueSets;
+use owlrx_cds::prefetch::templates;
+use owlrx_cds::service::Service;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]

@@ -5,14 +5,14 @@ use axum::extract::Request;
 use axum::http::StatusCode;
 use owlrx_base::invalid::{ErrorCode, Invalid, listed, quoted};
 
-use crate::cds::codes::value_set::{Description, Resource, ValueSet};
-use crate::cds::size::count_items;
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult, blocking};
 use crate::http::extract::{self, Id, Query, parse_json_quickly};
 use crate::http::page::{Page, PageQuery};
 use crate::http::routes::access::projects::destination;
 use crate::store::cds::value_sets;
+use owlrx_cds::codes::value_set::{Description, Resource, ValueSet};
+use owlrx_cds::size::count_items;
 
 const LARGEST: usize = 32 << 20;
 /// Codes, with their designations and the like.

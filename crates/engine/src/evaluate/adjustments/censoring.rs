@@ -5,7 +5,7 @@
 use owlrx_numeric::effort::Cancelled;
 use owlrx_numeric::linalg::Rows;
 use owlrx_numeric::solvers::cox::Risks;
-use owlrx_numeric::stats::{mean, pick, random, sample};
+use owlrx_numeric::stats::{mean, pick, random, sample, sort_by_number};
 use rayon::prelude::*;
 
 use super::weighting::Weighting;
@@ -31,7 +31,7 @@ impl Periods {
     fn new(follow_up: &FollowUp, members: &[usize]) -> Self {
         let own = pick(&follow_up.times, members);
         let mut order: Vec<usize> = (0..own.len()).filter(|&i| own[i] < follow_up.target.horizon).collect();
-        order.sort_by(|&a, &b| own[a].total_cmp(&own[b]));
+        sort_by_number(&mut order, |&i| own[i]);
         let mut periods: Vec<Vec<usize>> = Vec::new();
         for tied in order.chunk_by(|&a, &b| own[a] == own[b]) {
             match periods.last_mut() {

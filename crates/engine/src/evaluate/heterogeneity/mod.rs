@@ -14,8 +14,8 @@ use std::f64::consts::SQRT_2;
 
 use modifiers::planned_tests;
 use owlrx_numeric::linalg::{Matrix, Rows};
+use owlrx_numeric::parallel::in_parallel;
 use owlrx_numeric::stats::{mean, normal_cdf, standard_deviation};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -188,7 +188,7 @@ fn along(trends: &[(String, Regressor)], test: &(dyn Fn(&Regressor) -> Vec<f64> 
             .map(|score| (2.0 * normal_cdf(-score), Some(name.clone())))
             .collect::<Vec<_>>()
     };
-    clearest(trends.par_iter().flat_map_iter(tried).collect())
+    clearest(in_parallel(trends, |trend| Vec::from_iter(tried(trend))).concat())
 }
 
 #[cfg(test)]

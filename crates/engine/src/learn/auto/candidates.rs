@@ -15,11 +15,11 @@ use std::sync::Arc;
 use owlrx_numeric::effort::{Cancelled, Effort};
 use owlrx_numeric::groups::Groups;
 use owlrx_numeric::linalg::Matrix;
+use owlrx_numeric::parallel::try_in_parallel;
 use owlrx_numeric::simd::{add_scaled, dot};
 use owlrx_numeric::solvers::newton::{Logistic, LogisticFit};
 use owlrx_numeric::solvers::problem::Stop;
 use owlrx_numeric::stats::{position_of_max, random, sample};
-use rayon::prelude::*;
 
 use super::signal::Signal;
 use crate::learn::reports::SolverReport;
@@ -130,7 +130,7 @@ pub fn fit(
     let alone =
         (0..kinds.len()).filter(|&kind| has_offsets && kinds[kind].is_sure()).map(|kind| (kind, false));
     let tried: Vec<(usize, bool)> = (0..kinds.len()).map(|kind| (kind, true)).chain(alone).collect();
-    let paths: Vec<Vec<Candidate>> = tried.into_par_iter().map(path).collect::<Result<_, _>>()?;
+    let paths: Vec<Vec<Candidate>> = try_in_parallel(tried, path)?;
     let mut candidates: Vec<Candidate> = paths.into_iter().flatten().collect();
     if has_offsets {
         candidates.insert(0, Candidate::offset_alone(signal));

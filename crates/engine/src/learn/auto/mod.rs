@@ -10,8 +10,8 @@ mod pair_fit;
 mod signal;
 
 use owlrx_numeric::effort::Cancelled;
+use owlrx_numeric::parallel::try_in_parallel;
 use pair_fit::PairFit;
-use rayon::prelude::*;
 
 use super::control::Control;
 use super::fitted::Fitted;
@@ -46,8 +46,7 @@ pub fn fit(trial: &Trial, outcome: &Utility<'_>, seed: u64, control: &Control) -
     let x = encoding.encode(&trial.values);
     let fit_pair =
         |arms: (usize, usize)| PairFit::new(trial, &Pair::new(trial, &x, arms), arms, outcome, seed, control);
-    let fits: Vec<PairFit> =
-        pairs(trial.arms.len()).into_par_iter().map(fit_pair).collect::<Result<_, _>>()?;
+    let fits: Vec<PairFit> = try_in_parallel(pairs(trial.arms.len()), fit_pair)?;
     let named = |(first, second): (usize, usize)| {
         (trial.arms.len() > 2).then(|| [first, second].map(|arm| trial.arms[arm].clone()))
     };

@@ -5,8 +5,8 @@
 //! XᵀX = Σₐ Mₐᵀ·(BₐᵀBₐ)·Mₐ, which takes far less work when there are several arms.
 
 use owlrx_numeric::linalg::{Matrix, Rows, build_rows, gram_of_rows};
+use owlrx_numeric::parallel::in_parallel;
 use owlrx_numeric::simd::{add_scaled, dot};
-use rayon::prelude::*;
 
 /// An entry of Mₐ.
 #[derive(Clone, Copy)]
@@ -105,7 +105,7 @@ impl Columns {
             let own = |row: usize, out: &mut [f64]| fill(members[row / rows], row % rows, out);
             gram_of_rows(members.len() * rows, sources + 1 - first, &own)
         };
-        let by_arm: Vec<Matrix> = (0..self.loadings.len()).into_par_iter().map(of_arm).collect();
+        let by_arm: Vec<Matrix> = in_parallel(0..self.loadings.len(), of_arm);
         let mut total = Matrix::zeros((width + 1, width + 1));
         for (products, loadings) in by_arm.iter().zip(&self.loadings) {
             let target = Loading { source: sources, column: width, factor: 1.0 };

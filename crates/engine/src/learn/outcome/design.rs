@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use owlrx_numeric::linalg::{Matrix, Rows, beside, multiply, principal_axes, times};
+use owlrx_numeric::parallel::in_parallel;
 use owlrx_numeric::products::weighted_products;
 use owlrx_numeric::simd::dot;
 use owlrx_numeric::solvers::spike_and_slab::Prior;
-use rayon::prelude::*;
 
 use super::columns::{Columns, Loading};
 use super::likelihood::Likelihood;
@@ -188,7 +188,7 @@ impl Design {
             }
         }
         let (reduced, mut terms): (Vec<Reduced>, Vec<Matrix>) =
-            distinct.par_iter().map(|member| Reduced::new(member, features, &shares)).unzip();
+            in_parallel(&distinct, |member| Reduced::new(member, features, &shares)).into_iter().unzip();
         terms.push(Matrix::ones((patients, 1)));
         let mut starts: Vec<usize> = vec![0];
         for term in &terms {

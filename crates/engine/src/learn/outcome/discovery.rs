@@ -8,9 +8,9 @@ use std::borrow::Cow;
 
 use owlrx_numeric::effort::Cancelled;
 use owlrx_numeric::linalg::Rows;
+use owlrx_numeric::parallel::try_in_parallel;
 use owlrx_numeric::simd::{add_scaled, dot};
 use owlrx_numeric::stats::{minus, pick, products, random, sample, sorted};
-use rayon::prelude::*;
 
 use super::design::differing_arms;
 use super::outliers::Capper;
@@ -142,7 +142,7 @@ impl Working<'_> {
             search.aim(all.pick(&aim))?;
             kinds(&all.features, search)
         };
-        let effects = contrasts.par_iter().zip(&sure_terms).map(of_arm).collect::<Result<_, _>>()?;
+        let effects = try_in_parallel(contrasts.iter().zip(&sure_terms), of_arm)?;
         self.control.step();
         Ok(Found { main: main_terms, effects, tails })
     }
@@ -204,8 +204,7 @@ impl<'a> Searched<'a> {
                 Ok((self.unseen_predictions(&rough, contrast), sure))
             };
             let by_arm: Vec<Vec<f64>>;
-            (by_arm, sure_terms) =
-                self.contrasts.par_iter().map(rough).collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+            (by_arm, sure_terms) = try_in_parallel(self.contrasts, rough)?.into_iter().unzip();
             effects = self.working.of_own_arms(&by_arm);
             aim = capper.outcomes(&minus(&target, &self.pick(&effects)), &baseline);
         }
@@ -253,8 +252,7 @@ impl<'a> Searched<'a> {
             add_scaled(&mut effects, missed, contrast);
             Ok(effects)
         };
-        let by_arm: Vec<Vec<f64>> =
-            self.contrasts.par_iter().zip(sure_terms).map(of_arm).collect::<Result<_, _>>()?;
+        let by_arm: Vec<Vec<f64>> = try_in_parallel(self.contrasts.iter().zip(sure_terms), of_arm)?;
         Ok(self.working.of_own_arms(&by_arm))
     }
 

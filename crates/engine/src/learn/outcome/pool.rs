@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use owlrx_numeric::solvers::spike_and_slab::Prior;
-use owlrx_numeric::stats::{pick, products};
+use owlrx_numeric::stats::{pick, products, sort_by_number};
 
 use super::design::{Member, Part, differing_arms, loadings};
 use super::discovery::Found;
@@ -110,15 +110,26 @@ impl Pool<'_> {
             parts.push(Part { loadings, is_timed: false, members });
         }
         if self.is_timed {
-            let line = |&feature: &usize| Form { features: vec![feature], shape: Shape::Linear };
-            let lines = hints
-                .iter()
-                .take(MOST_TIMED_FEATURES)
-                .map(|feature| self.optional(line(feature), TIMED_ODDS));
+            let line = |feature: usize| Form { features: vec![feature], shape: Shape::Linear };
+            let lines =
+                self.timed_features(main).into_iter().map(|feature| self.optional(line(feature), TIMED_ODDS));
             let members = lines.chain(self.along_risk(TIMED_ODDS - SIZE_DISCOUNT)).collect();
             parts.push(Part { loadings: vec![1.0; arms], is_timed: true, members });
         }
         parts
+    }
+
+    /// Those whose weight may change with time: the planned ones, and then those of the surest small terms.
+    fn timed_features(&self, mut terms: Vec<&Kept>) -> BTreeSet<usize> {
+        sort_by_number(&mut terms, |kept| -kept.log_odds);
+        let small = terms.iter().map(|kept| &kept.term.form.features).filter(|own| own.len() <= SMALL_TERM);
+        let mut chosen = BTreeSet::new();
+        for &feature in self.planned.iter().chain(small).flatten() {
+            if chosen.len() < MOST_TIMED_FEATURES {
+                chosen.insert(feature);
+            }
+        }
+        chosen
     }
 
     /// Each of the k planned modifiers gets a line with prior odds of k to 1 against, before `SIZE_DISCOUNT`. It thus

@@ -9,13 +9,13 @@ use owlrx_numeric::kernels::landmarks::landmarks;
 use owlrx_numeric::kernels::nystrom::Nystrom;
 use owlrx_numeric::linalg::{Matrix, Rows, build_rows, multiply};
 use owlrx_numeric::loss::Loss;
+use owlrx_numeric::parallel::try_in_parallel;
 use owlrx_numeric::simd::dot;
 use owlrx_numeric::solvers::lasso::Lasso;
 use owlrx_numeric::solvers::problem::{Problem, Solution};
 use owlrx_numeric::solvers::regression::centred;
 use owlrx_numeric::solvers::space::{Function, Space};
 use owlrx_numeric::stats::{pick, random, sample};
-use rayon::prelude::*;
 
 use super::grid::Grid;
 use super::labels::{Labelled, Labeller};
@@ -182,7 +182,7 @@ impl Sweep {
             };
             Ok(Path::new(bandwidth, &solver.path(Space::Kernel(&gram))?))
         };
-        let paths = grid.bandwidths.par_iter().with_max_len(1).map(path).collect::<Result<_, _>>()?;
+        let paths = try_in_parallel(&grid.bandwidths, path)?;
         Ok(Self {
             basis: Some((kernel.clone(), pair.x.clone(), Centres::new(&pair.x))),
             paths,

@@ -5,8 +5,8 @@
 use owlrx_numeric::effort::Cancelled;
 use owlrx_numeric::linalg::{Matrix, Rows};
 use owlrx_numeric::loss::binomial;
+use owlrx_numeric::parallel::try_in_parallel;
 use owlrx_numeric::stats::random;
-use rayon::prelude::*;
 
 use super::grid::{Cell, Grid, TUNED_PATIENTS};
 use super::labels::Labeller;
@@ -17,8 +17,8 @@ use crate::learn::pair::Pair;
 use crate::learn::reports::{Selected, SolverReport, TuningRow};
 use crate::learn::spec::Criterion;
 use crate::rule::{Rule, best_arm, pairs};
-use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
+use crate::trial::{Fold, Trial};
 
 /// Candidates only have to be ranked; the winner is solved in full.
 pub const TUNING_TOLERANCE: f64 = 1e-3;
@@ -131,7 +131,7 @@ impl Trained {
         let patients: Vec<usize> = (0..held_out.patients()).collect();
         let tally_run =
             |run: &[usize]| Ok(add_up(run.chunks(BLOCK).map(tally_block).collect::<Result<_, _>>()?));
-        Ok(add_up(patients.par_chunks(8 * BLOCK).map(tally_run).collect::<Result<_, _>>()?))
+        Ok(add_up(try_in_parallel(patients.chunks(8 * BLOCK), tally_run)?))
     }
 }
 
@@ -198,10 +198,9 @@ impl Tuner {
             }
             HeldOut::Folds(count) => {
                 let folds = trial.folds(*count, &trial.arm, &mut random(seed, "tuning folds"));
-                let tallies = folds
-                    .par_iter()
-                    .map(|fold| split(&trial.subset(&fold.training), &trial.subset(&fold.held_out)));
-                Ok(add_up(tallies.collect::<Result<_, _>>()?))
+                let of_fold =
+                    |fold: &Fold| split(&trial.subset(&fold.training), &trial.subset(&fold.held_out));
+                Ok(add_up(try_in_parallel(&folds, of_fold)?))
             }
         }
     }

@@ -4,9 +4,9 @@ use std::f64::consts::PI;
 
 use owlrx_numeric::groups::Groups;
 use owlrx_numeric::linalg::{Matrix, Rows, transposed};
+use owlrx_numeric::parallel::in_parallel;
 use owlrx_numeric::simd::{add_scaled, combine, dot};
 use owlrx_numeric::stats::{mean, products, quantile, random, sample, sorted, standard_deviation};
-use rayon::prelude::*;
 
 use crate::trial::Trial;
 use crate::trial::encoding::Encoding;
@@ -53,7 +53,7 @@ impl Features {
         let by_feature = transposed(&x);
         let column = |j: usize| Column::new(encoding.features[j].covariate, by_feature.at(j), &sampled);
         Self {
-            columns: (0..x.ncols()).into_par_iter().map(column).collect(),
+            columns: in_parallel(0..x.ncols(), column),
             groups: clusters.map(|clusters| Groups::new(clusters.iter().copied())),
             placement: x.pick_rows(&some(PLACEMENT_ROWS)),
             by_feature,

@@ -9,6 +9,8 @@
 
 use std::collections::BTreeSet;
 
+use owlrx_numeric::stats::sort_by_number;
+
 use super::features::Features;
 use super::screen::{Lead, Screen};
 use super::steps;
@@ -90,7 +92,7 @@ impl<'a> Proposer<'a> {
             .map(merit)
             .filter(|(merit, _)| *merit > -NEAR)
             .collect();
-        near.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort_by_number(&mut near, |own| -own.0);
         near.into_iter().take(count).map(|(_, lead)| lead).collect()
     }
 
@@ -220,7 +222,7 @@ impl<'a> Proposer<'a> {
                 near.push((lead.log_odds - log_odds_against, Proposal { form, log_odds_against }));
             }
         }
-        near.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort_by_number(&mut near, |own| -own.0);
         near.into_iter().take(6).map(|(_, proposal)| proposal).collect()
     }
 

@@ -10,10 +10,10 @@ use std::sync::Arc;
 use owlrx_numeric::effort::{Cancelled, Effort};
 use owlrx_numeric::groups::COPIES;
 use owlrx_numeric::linalg::{Rows, times};
+use owlrx_numeric::parallel::in_parallel;
 use owlrx_numeric::simd::{add_scaled, dot, vectorized};
 use owlrx_numeric::solvers::evidence::{Block, Posterior, Regression};
-use owlrx_numeric::stats::{logistic, minus, products};
-use rayon::prelude::*;
+use owlrx_numeric::stats::{logistic, minus, products, sort_by_number};
 
 use super::features::Features;
 use super::proposals::{Proposal, Proposer, Stage};
@@ -285,10 +285,9 @@ impl<'a> Search<'a> {
             let mut forms = best.0.term.form.neighbours(self.features);
             forms.retain(|form| !tried.iter().any(|other| form.is_same_shape(other)));
             let weigh = |forms: Vec<Form>| -> Vec<Weighed> {
-                forms
-                    .into_par_iter()
-                    .map(|form| self.weigh(posterior, form, best.0.log_odds_against + RESHAPE_ODDS, detail))
-                    .collect()
+                in_parallel(forms, |form| {
+                    self.weigh(posterior, form, best.0.log_odds_against + RESHAPE_ODDS, detail)
+                })
             };
             // The roughest kernel has by far the most centres, and seldom pays where a rougher one does not.
             let is_smooth = best.0.term.form.smoothness() == Some(Smoothness::Smooth);
@@ -314,11 +313,10 @@ impl<'a> Search<'a> {
     fn add(&mut self, proposals: Vec<Proposal>) -> Result<bool, Cancelled> {
         let posterior = self.regression.posterior();
         let before = self.kept.len();
-        let mut weighed: Vec<Weighed> = proposals
-            .into_par_iter()
-            .map(|proposal| self.weigh(&posterior, proposal.form, proposal.log_odds_against, Detail::Usual))
-            .collect();
-        weighed.sort_by(|a, b| surplus(b).total_cmp(&surplus(a)));
+        let mut weighed: Vec<Weighed> = in_parallel(proposals, |proposal| {
+            self.weigh(&posterior, proposal.form, proposal.log_odds_against, Detail::Usual)
+        });
+        sort_by_number(&mut weighed, |own| -surplus(own));
         let margin = if self.care == Care::Thorough { WORTH_RESHAPING } else { 0.0 };
         for mut candidate in weighed.into_iter().take_while(|candidate| surplus(candidate) > -margin) {
             self.effort.check()?;

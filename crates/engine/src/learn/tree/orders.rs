@@ -1,6 +1,6 @@
 //! The ways to line patients up so that every question about a covariate is a cut in some line.
 
-use owlrx_numeric::stats::{range, sorted};
+use owlrx_numeric::stats::{range, sort_by_number, sorted};
 
 use crate::rule::tree::{Missing, Question, round_between};
 use crate::trial::Trial;
@@ -18,7 +18,7 @@ pub struct Order {
 impl Order {
     fn new(covariate: usize, level: Option<f64>, keys: Vec<f64>) -> Self {
         let mut patients: Vec<usize> = (0..keys.len()).collect();
-        patients.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
+        sort_by_number(&mut patients, |&own| keys[own]);
         let mut ranks = vec![0; keys.len()];
         for (rank, tied) in (0..).zip(patients.chunk_by(|&a, &b| keys[a] == keys[b])) {
             tied.iter().for_each(|&patient| ranks[patient] = rank);

@@ -4,9 +4,9 @@
 use owlrx_numeric::effort::Cancelled;
 use owlrx_numeric::groups::Groups;
 use owlrx_numeric::linalg::{Matrix, Rows};
+use owlrx_numeric::parallel::try_in_parallel;
 use owlrx_numeric::simd::dot;
 use owlrx_numeric::stats::{minus, pick, position_of_max, random};
-use rayon::prelude::*;
 
 use super::grower::Grower;
 use crate::rule::best_arm;
@@ -45,8 +45,7 @@ pub fn choose_leaf_penalty(grower: &Grower<'_>, rewards: &Matrix, seed: u64) -> 
         };
         Ok(LEAF_PENALTIES.map(held_out))
     };
-    let parts: Vec<[Vec<f64>; LEAF_PENALTIES.len()]> =
-        folds.par_iter().map(of_fold).collect::<Result<_, _>>()?;
+    let parts: Vec<[Vec<f64>; LEAF_PENALTIES.len()]> = try_in_parallel(&folds, of_fold)?;
     let earned: Vec<Vec<f64>> = (0..LEAF_PENALTIES.len())
         .map(|place| parts.iter().flat_map(|part| part[place].clone()).collect())
         .collect();

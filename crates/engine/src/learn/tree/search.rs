@@ -2,8 +2,9 @@
 
 use owlrx_numeric::effort::{Cancelled, Effort};
 use owlrx_numeric::linalg::{Matrix, Rows};
+use owlrx_numeric::parallel::{in_parallel, try_in_parallel};
 use owlrx_numeric::simd::add_scaled;
-use rayon::prelude::*;
+use owlrx_numeric::stats::sort_by_number;
 
 use super::orders::Order;
 use super::prefixes::Prefixes;
@@ -158,10 +159,9 @@ impl Search<'_> {
 
     /// The orders whose single cuts are best, in their own order.
     fn promising(&self, lines: &Lines, count: usize) -> Vec<usize> {
-        let values: Vec<f64> =
-            (0..self.orders.len()).into_par_iter().map(|order| self.best_cut(lines, order).0).collect();
+        let values: Vec<f64> = in_parallel(0..self.orders.len(), |order| self.best_cut(lines, order).0);
         let mut orders: Vec<usize> = (0..values.len()).collect();
-        orders.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+        sort_by_number(&mut orders, |&own| -values[own]);
         orders.truncate(count);
         orders.sort_unstable();
         orders
@@ -237,8 +237,7 @@ impl Search<'_> {
             };
             Ok((0..own.len().saturating_sub(1)).map(cut).reduce(better))
         };
-        let cuts: Vec<Option<(f64, Cut)>> =
-            among.par_iter().zip(&all_runs).map(best_of_order).collect::<Result<_, _>>()?;
+        let cuts: Vec<Option<(f64, Cut)>> = try_in_parallel(among.iter().zip(&all_runs), best_of_order)?;
         match cuts.into_iter().flatten().reduce(better) {
             Some((_, cut)) => self.fork(lines, cut, |side| Ok(self.stump(side))),
             None => Ok(self.stump(lines)),
@@ -264,8 +263,8 @@ impl Search<'_> {
         bins: usize,
     ) -> Result<Vec<Grown>, Cancelled> {
         let grow = |&cut: &Cut| self.fork(lines, cut, |side| self.two_levels(side, among, bins));
-        let mut trees: Vec<Grown> = cuts.par_iter().map(grow).collect::<Result<_, _>>()?;
-        trees.sort_by(|a, b| b.value.total_cmp(&a.value));
+        let mut trees: Vec<Grown> = try_in_parallel(cuts, grow)?;
+        sort_by_number(&mut trees, |own| -own.value);
         Ok(trees)
     }
 

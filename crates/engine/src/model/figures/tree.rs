@@ -2,7 +2,7 @@
 
 use owlrx_numeric::linalg::Rows;
 use owlrx_numeric::simd::add_scaled;
-use owlrx_numeric::stats::{minus, position_of_max};
+use owlrx_numeric::stats::{minus, position_of_max, sort_by_number};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -196,7 +196,7 @@ impl Subject<'_> {
             if !lacking.is_empty() {
                 consider(&gaps, [0.0; 2], Missing::Alone);
             }
-            present.sort_by(|a, b| value(a).total_cmp(&value(b)));
+            sort_by_number(&mut present, |own| value(own));
             let runs: Vec<&[usize]> = present.chunk_by(|a, b| value(a) == value(b)).collect();
             let is_level = self.covariates[covariate].levels.is_some();
             let mut yes = vec![0.0; total.len()];

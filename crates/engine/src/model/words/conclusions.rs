@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use owlrx_numeric::stats::normal_cdf;
+use owlrx_numeric::stats::{normal_cdf, sort_by_number};
 use owlrx_table::names::find_label;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -141,7 +141,7 @@ impl<'a> Words<'a> {
         };
         let mut effects: Vec<_> = arms.iter().filter(|(arm, _)| *arm != control).filter_map(effect).collect();
         let benefit = |effect: &Effect| self.spec.better.sign() * effect.difference.estimate;
-        effects.sort_by(|a, b| benefit(&b.1).total_cmp(&benefit(&a.1)));
+        sort_by_number(&mut effects, |own| -benefit(&own.1));
         effects
     }
 
@@ -177,7 +177,7 @@ impl<'a> Words<'a> {
             return self.effects(evaluation);
         }
         let mut benefits = Vec::from_iter(&evaluation.net_benefits);
-        benefits.sort_by(|a, b| b.1.estimate.total_cmp(&a.1.estimate));
+        sort_by_number(&mut benefits, |own| -own.1.estimate);
         let effect =
             |benefit: &Estimate| Effect { difference: benefit.signed(self.spec.better.sign()), ratio: None };
         benefits.into_iter().map(|(arm, benefit)| (arm.as_str(), effect(benefit))).collect()
@@ -264,7 +264,8 @@ impl<'a> Words<'a> {
             let (benefit, price) = (effect.difference.signed(sign), self.cost(arm) - self.cost(control));
             let side = if best == control { -1.0 } else { 1.0 };
             let z = side * 1.96 * (benefit.estimate - price) / (benefit.estimate - benefit.lower).max(1e-100);
-            // A trial of survival is judged by its hazard ratio, which has more power, unless the means disagree.
+            // With survival, the hazard ratio often has more power, so it counts too unless the means disagree. The two
+            // tests are so alike that taking the better is left uncorrected.
             let hazard =
                 effect.ratio.filter(|ratio| ratio.kind == RatioKind::Hazard && price == 0.0 && z > 1.0);
             let of_hazard = hazard.map_or(z, |own| {

@@ -4,7 +4,7 @@ use owlrx_base::invalid::quoted;
 use owlrx_base::warning::{Code, Warning};
 use owlrx_numeric::linalg::Matrix;
 use owlrx_numeric::simd::dot;
-use owlrx_numeric::stats::normal_quantile;
+use owlrx_numeric::stats::{normal_quantile, sort_by_number};
 
 use super::score_test::{Kind, MOST_TESTED_PATIENTS, Regressor, Residuals, regressors};
 use crate::trial::Trial;
@@ -56,7 +56,7 @@ pub fn imbalance_warnings(trial: &Trial, seed: u64) -> Vec<Warning> {
         }
         strengths.push((strongest, &trial.covariates[covariate].name));
     }
-    strengths.sort_by(|a, b| b.0.total_cmp(&a.0));
+    sort_by_number(&mut strengths, |own| -own.0);
 
     let limit = -normal_quantile(FALSE_ALARMS / (2 * tests.max(1)) as f64);
     let clear = strengths.iter().take(MOST_NAMED).filter(|(strength, _)| *strength > limit);

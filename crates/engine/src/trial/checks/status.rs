@@ -6,6 +6,7 @@
 use owlrx_base::invalid::{listed, quoted};
 use owlrx_base::remedy::{Mendable, Remedy};
 use owlrx_base::warning::{Code, Warning};
+use owlrx_numeric::stats::sort_by_number;
 use owlrx_table::names::{is_in, is_no, is_yes, words};
 
 /// Fewer patients at either end of the follow-up show no pattern.
@@ -107,7 +108,7 @@ pub fn names_time(name: &str) -> bool {
 fn shares_at_the_ends(times: &[f64], events: &[bool]) -> Option<[f64; 2]> {
     let mut patients: Vec<(f64, bool)> =
         times.iter().copied().zip(events.iter().copied()).filter(|(time, _)| !time.is_nan()).collect();
-    patients.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_number(&mut patients, |own| own.0);
     let count = patients.len();
     if count < 4 * FEWEST_AT_AN_END {
         return None;

@@ -15,6 +15,7 @@
 use owlrx_base::invalid::{ErrorCode, Invalid, quoted};
 use owlrx_base::remedy::Remedy;
 use owlrx_base::warning::{Code, Warning};
+use owlrx_numeric::stats::sort_by_number;
 
 use crate::trial::spec::OutcomeKind;
 use crate::trial::{Spell, Trial};
@@ -86,7 +87,7 @@ pub struct Curves {
 
 impl Curves {
     fn kaplan_meier(mut patients: Vec<(f64, End)>, target: Target) -> Self {
-        patients.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_number(&mut patients, |own| own.0);
         let (mut times, mut hazards) = (Vec::new(), Vec::new());
         let mut at_risk = patients.len() as f64;
         for tied in patients.chunk_by(|a, b| a.0 == b.0).take_while(|tied| tied[0].0 < target.horizon) {

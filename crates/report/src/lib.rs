@@ -1,4 +1,6 @@
 //! A model's report. `sections` describes it once, as a `document` with `drawing`s, which `html` and `docx` each write.
+//!
+//! This crate is internal: only the `owlrx` crate's items are stable.
 
 mod document;
 mod docx;

@@ -5,9 +5,9 @@ use owlrx_engine::model::words::{Words, percent};
 use owlrx_engine::trial::covariate::Setting;
 
 use super::{colour, swatches};
-use crate::report::drawing::chart::{Frame, Scale};
-use crate::report::drawing::text::{Anchor, LINE, height};
-use crate::report::drawing::{COLOURS, Drawing, GREY, INK, Pen};
+use crate::drawing::chart::{Frame, Scale};
+use crate::drawing::text::{Anchor, LINE, height};
+use crate::drawing::{COLOURS, Drawing, GREY, INK, Pen};
 
 /// With more values than this, an axis of numbers is drawn as a continuous one.
 const FEW_VALUES: usize = 8;

@@ -4,9 +4,9 @@ use owlrx_engine::evaluate::effects::Ratio;
 use owlrx_engine::evaluate::estimate::Estimate;
 use owlrx_engine::model::words::Words;
 
-use crate::report::drawing::chart::Scale;
-use crate::report::drawing::text::{Anchor, BOLD, LINE, height, width};
-use crate::report::drawing::{Colour, Drawing, FAINT, GREY, INK, Pen, WHITE};
+use crate::drawing::chart::Scale;
+use crate::drawing::text::{Anchor, BOLD, LINE, height, width};
+use crate::drawing::{Colour, Drawing, FAINT, GREY, INK, Pen, WHITE};
 
 const WIDEST_LABEL: f64 = 170.0;
 /// Of all the panels' plotting areas together.

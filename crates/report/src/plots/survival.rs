@@ -4,9 +4,9 @@ use owlrx_engine::model::words::{Words, count, short};
 use owlrx_engine::trial::description::{CURVE_STEPS, CurvePoint};
 
 use super::colour;
-use crate::report::drawing::chart::{Frame, Scale};
-use crate::report::drawing::text::{Anchor, LINE, width};
-use crate::report::drawing::{Drawing, Pen};
+use crate::drawing::chart::{Frame, Scale};
+use crate::drawing::text::{Anchor, LINE, width};
+use crate::drawing::{Drawing, Pen};
 
 const WIDEST_NAME: f64 = 130.0;
 

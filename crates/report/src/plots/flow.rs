@@ -4,8 +4,8 @@ use owlrx_engine::model::summary::Path;
 use owlrx_engine::model::words::{Words, count};
 
 use super::colour;
-use crate::report::drawing::text::{Anchor, height};
-use crate::report::drawing::{Drawing, FAINT, INK, Pen, Point};
+use crate::drawing::text::{Anchor, height};
+use crate::drawing::{Drawing, FAINT, INK, Pen, Point};
 
 const WIDTH: f64 = 620.0;
 const PADDING: f64 = 6.0;

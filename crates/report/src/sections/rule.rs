@@ -8,8 +8,8 @@ use owlrx_engine::model::words::{Words, percent, short};
 use owlrx_engine::rule::tree::Missing;
 use owlrx_engine::trial::covariate::Setting;
 
-use crate::report::document::{Block, Document, Table};
-use crate::report::plots::rule::{bars, dependence, map};
+use crate::document::{Block, Document, Table};
+use crate::plots::rule::{bars, dependence, map};
 
 const MOST_BARS: usize = 12;
 

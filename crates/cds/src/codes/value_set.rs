@@ -13,7 +13,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::systems::{self, canonical};
-use crate::cds::fhir::Meta;
+use crate::fhir::Meta;
 
 const EXPAND: &str = "Expand it on a terminology server, with $expand, and send the whole result.";
 

@@ -4,11 +4,11 @@ use owlrx_engine::evaluate::evaluation::Evaluation;
 use owlrx_engine::evaluate::trade_off::TradeOff;
 use owlrx_engine::model::words::{Words, percent, short};
 
-use crate::report::document::{Document, Table};
-use crate::report::drawing::chart::{Frame, Scale};
-use crate::report::drawing::text::Anchor;
-use crate::report::drawing::{Drawing, INK, Pen};
-use crate::report::plots::{colour, swatches};
+use crate::document::{Document, Table};
+use crate::drawing::chart::{Frame, Scale};
+use crate::drawing::text::Anchor;
+use crate::drawing::{Drawing, INK, Pen};
+use crate::plots::{colour, swatches};
 
 /// In pixels. Nearer points share the first one's label.
 const ROOM_FOR_A_LABEL: f64 = 16.0;

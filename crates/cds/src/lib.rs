@@ -1,4 +1,6 @@
 //! CDS Hooks: FHIR resources to covariates, and a recommendation to a card.
+//!
+//! This crate is internal: only the `owlrx` crate's items are stable.
 
 mod bundle;
 pub mod call;

@@ -6,8 +6,8 @@ use owlrx_engine::trial::covariate::Setting;
 use owlrx_engine::trial::description::{Characteristic, Distribution, Recorded, Spread};
 
 use super::wording::control_first;
-use crate::report::document::{Document, Table};
-use crate::report::plots::flow::{Flow, Lines, paths};
+use crate::document::{Document, Table};
+use crate::plots::flow::{Flow, Lines, paths};
 
 /// More would run over several pages. The model's JSON has them all.
 const MOST_CHARACTERISTICS: usize = 60;

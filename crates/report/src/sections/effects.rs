@@ -9,8 +9,8 @@ use owlrx_engine::trial::spec::Survival;
 
 use super::patients::{share_of, to_spread};
 use super::wording::{capitalized, control_first};
-use crate::report::document::{Document, Table};
-use crate::report::plots::survival::survival;
+use crate::document::{Document, Table};
+use crate::plots::survival::survival;
 
 /// With stages there may be hundreds of sequences.
 pub const MOST_SEQUENCES: usize = 24;

@@ -11,7 +11,7 @@ use owlrx_engine::trial::spec::{Outcome, Propensity, Scale};
 
 use super::references::*;
 use super::stages::conditions;
-use crate::report::document::{Block, Document};
+use crate::document::{Block, Document};
 
 /// Collects a paragraph's sentences.
 struct Writer<'a> {

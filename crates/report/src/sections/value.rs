@@ -7,11 +7,11 @@ use owlrx_engine::model::words::{Words, percent};
 
 use super::trade_off;
 use super::wording::capitalized;
-use crate::report::document::{Document, Table};
-use crate::report::drawing::{Drawing, GREY, INK};
-use crate::report::plots::colour;
-use crate::report::plots::forest::{Axis, intervals};
-use crate::report::plots::points::value_curve;
+use crate::document::{Document, Table};
+use crate::drawing::{Drawing, GREY, INK};
+use crate::plots::colour;
+use crate::plots::forest::{Axis, intervals};
+use crate::plots::points::value_curve;
 
 const FIFTHS: [&str; GROUPS] = ["Lowest scores", "2nd fifth", "3rd fifth", "4th fifth", "Highest scores"];
 

@@ -12,9 +12,9 @@ use owlrx_table::names::find_name;
 
 use super::calibration;
 use super::wording::{capitalized, control_first};
-use crate::report::document::{Document, Table};
-use crate::report::plots::colour;
-use crate::report::plots::forest::{Axis, Cell, Panel, Row, forest};
+use crate::document::{Document, Table};
+use crate::plots::colour;
+use crate::plots::forest::{Axis, Cell, Panel, Row, forest};
 
 /// As many as fit on a page.
 const MOST_ROWS: usize = 30;

@@ -2,9 +2,9 @@
 
 use maud::{Markup, html};
 
-use crate::report::document::{Block, Caption, Document, Table};
-use crate::report::drawing::Drawing;
-use crate::report::drawing::text::width;
+use crate::document::{Block, Caption, Document, Table};
+use crate::drawing::Drawing;
+use crate::drawing::text::width;
 
 pub const RELATIONSHIPS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
 const DRAWING: &str = "http://schemas.openxmlformats.org/drawingml/2006";

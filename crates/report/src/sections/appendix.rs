@@ -7,8 +7,8 @@ use owlrx_engine::model::words::{Words, percent, short};
 use owlrx_table::derive::lineage::Ancestor;
 use owlrx_table::derive::step::Done;
 
-use crate::report::document::{Block, Document, Table};
-use crate::report::plots::tuning::surface;
+use crate::document::{Block, Document, Table};
+use crate::plots::tuning::surface;
 
 pub fn section(report: &mut Document, words: &Words<'_>, identity: &[(&str, String)]) {
     let summary = words.summary;

@@ -4,8 +4,8 @@ use owlrx_engine::evaluate::calibration::Calibration;
 use owlrx_engine::evaluate::evaluation::Evaluation;
 use owlrx_engine::model::words::Words;
 
-use crate::report::document::Document;
-use crate::report::plots::points::calibration;
+use crate::document::Document;
+use crate::plots::points::calibration;
 
 /// The arm that its benefits are over, and each arm's calibration.
 fn against_control<'a>(words: &Words<'a>, evaluation: &'a Evaluation) -> (&'a str, &'a [Calibration]) {

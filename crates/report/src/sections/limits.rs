@@ -4,7 +4,7 @@ use owlrx_base::warning::Code;
 use owlrx_engine::evaluate::evaluation::Verdict;
 use owlrx_engine::model::words::Words;
 
-use crate::report::document::{Block, Document};
+use crate::document::{Block, Document};
 
 /// With fewer in an arm, intervals cover less often than they claim.
 const FEW_CLUSTERS: usize = 10;

@@ -6,8 +6,8 @@ use owlrx_engine::evaluate::estimate::Estimate;
 use owlrx_engine::model::words::Words;
 
 use super::colour;
-use crate::report::drawing::chart::{Frame, Scale};
-use crate::report::drawing::{Colour, Drawing, INK, Pen};
+use crate::drawing::chart::{Frame, Scale};
+use crate::drawing::{Colour, Drawing, INK, Pen};
 
 /// Both are as they are shown across, and as they are stored up.
 fn draw(

@@ -10,10 +10,10 @@ use serde_json::Value;
 
 use super::effects::MOST_SEQUENCES;
 use super::{calibration, rule, value};
-use crate::report::document::Document;
-use crate::report::drawing::{GREY, INK};
-use crate::report::plots::flow::history;
-use crate::report::plots::forest::{Axis, intervals};
+use crate::document::Document;
+use crate::drawing::{GREY, INK};
+use crate::plots::flow::history;
+use crate::plots::forest::{Axis, intervals};
 
 pub fn sections(report: &mut Document, words: &Words<'_>) {
     let (summary, request) = (words.summary, &words.summary.request);

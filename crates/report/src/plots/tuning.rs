@@ -4,8 +4,8 @@ use owlrx_engine::learn::reports::TuningRow;
 use owlrx_engine::model::words::short;
 use owlrx_numeric::stats::sorted;
 
-use crate::report::drawing::text::Anchor;
-use crate::report::drawing::{COLOURS, Drawing, INK, Pen};
+use crate::drawing::text::Anchor;
+use crate::drawing::{COLOURS, Drawing, INK, Pen};
 
 const CELL: [f64; 2] = [62.0, 24.0];
 
