@@ -175,6 +175,11 @@ fn a_flag_is_missing_only_where_it_cannot_be_told_and_labels_combine() {
     let alike = app.upload("a,b\nx+y,z\nx,y+z\n");
     for (dataset, step, words) in [
         (&dataset, json!({"flag": {"as": "new", "any": []}}), "any must list"),
+        (
+            &app.upload("age\n30\n60\n90\n"),
+            json!({"filter": {"age": {"min": 90, "max": 30}}}),
+            "Swap the two",
+        ),
         (&dataset, json!({"combine": {"as": "new", "columns": ["a"]}}), "2 to 8"),
         (&alike, json!({"combine": {"as": "new", "columns": ["a", "b"]}}), "x+y+z"),
     ] {

@@ -83,7 +83,7 @@ fn a_validation_has_the_memory_limit_of_a_job() {
     let small = app.upload(TRIAL);
     let model = app.fit(&request(&small, json!({})));
     let (header, rows) = TRIAL.split_once('\n').unwrap();
-    let large = app.upload(&format!("{header}\n{}", rows.repeat(10_000 / rows.lines().count())));
+    let large = app.upload(format!("{header}\n{}", rows.repeat(10_000 / rows.lines().count())));
     let evaluate = |dataset: &Value| {
         app.post(
             &format!("/v1/models/{}/evaluate", text(&model["id"])),

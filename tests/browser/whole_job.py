@@ -83,6 +83,10 @@ def fit(console):
     assert proposed == ["group", "Placebo", "died", "An event (yes or no)", "Choose…"]
     assert (console.ticked(EVENT), console.ticked("Covariates")) == (["yes"], [])
     console.choose("Direction", "Lower is better")
+    for _ in range(2):
+        console.find(f'//fieldset[legend = "{EVENT}"]//label[. = "yes"]/input').send_keys(Keys.SPACE)
+    assert console.chosen("Direction") == "Choose…"
+    console.choose("Direction", "Lower is better")
     for name in ("age", "sex", "weight"):
         console.tick(name)
     console.type("Name of the model", "The drug against death")
@@ -145,6 +149,7 @@ def validate_and_score(console, folder):
     console.see("Could not be scored", "td")
     console.checkpoint("score")
     answers = csv.DictReader(io.StringIO(console.download("Download the answers").decode("utf-8-sig")))
+    assert "treatment" not in answers.fieldnames
     assert [(row["reference"], row["advice"]) for row in answers] == [("A-1", "Drug"), ("A-2", "Placebo"), ("A-3", "")]
 
 
@@ -260,6 +265,9 @@ def check_proposals(console):
     assert proposal("age_years", "years_smoked", arm=arms, died=flag) == ("arm", "died")
     assert proposal("age_years", "days_to_death", arm=arms, died=flag) == ("arm", "days_to_death")
     assert proposal("mrs90", blood_group=["A", "B"], got=arms, prior_stroke=flag) == ("got", None)
+
+    words = re.search('CONTROL_WORDS: &str = (".*")', (ROOT / "crates/engine/src/trial/arms.rs").read_text())[1]
+    assert words in (ROOT / "src/http/console/fit/proposal.js").read_text()
 
 
 def check_every_message(console):

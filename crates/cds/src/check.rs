@@ -5,7 +5,8 @@ use owlrx_base::warning::{Code, Warning};
 use owlrx_engine::model::Summary;
 use owlrx_engine::trial::covariate::Covariate;
 use owlrx_engine::trial::patient::value_of;
-use owlrx_table::names::{find_label, find_name, suggestion};
+use owlrx_engine::trial::spec::Label;
+use owlrx_table::names::{find_label, find_name, has_word, suggestion};
 use owlrx_table::record::Field;
 
 use super::codes::systems::{self, ICD_10_CM, NDC, RXNORM, SNOMED};
@@ -178,7 +179,11 @@ fn contradicted_unit<'a>(mapping: &Mapping, covariate: &'a Covariate) -> Option<
     let (named, mapped) = (covariate.unit.as_deref()?, mapping.unit.as_deref());
     let differs = match mapping.origin()? {
         Origin::Patient(PatientField::Age) => age_unit(named)? != mapped.unwrap_or("a"),
-        _ => (Unit::parse(mapped?)?.convert(1.0, &Unit::parse(named)?)? - 1.0).abs() > 1e-9,
+        _ => {
+            // A name for readers often leaves out the words in braces.
+            let plain = |code: &str| Unit::parse(&String::from_iter(code.split(['{', '}']).step_by(2)));
+            plain(mapped?)?.convert(1.0, &plain(named)?).is_none_or(|factor| (factor - 1.0).abs() > 1e-9)
+        }
     };
     differs.then_some(named)
 }
@@ -242,6 +247,14 @@ fn check_labels(field: &str, mapping: &Mapping, covariate: &Covariate, keys: &[&
             field,
             "must give the model's level for each value in the record, such as male and female, or present and absent.",
         ));
+    }
+    // One alone is no proof: in Spanish, M is for a woman.
+    let gives = |key: &str, words: &str| {
+        let name = |Label(label): &Label| covariate.value_names.get(label).unwrap_or(label).clone();
+        mapping.labels.get(key).is_some_and(|label| has_word(&name(label), words))
+    };
+    if keys == GENDERS && gives("female", "m male man men") && gives("male", "f female woman women") {
+        return Err(fault(field, "takes women for men, and men for women. Swap the two."));
     }
     let levels: Vec<f64> = match (&covariate.levels, covariate.min.zip(covariate.max)) {
         (Some(levels), _) => (0..levels.len()).map(|level| level as f64).collect(),

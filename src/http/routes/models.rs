@@ -162,10 +162,10 @@ pub async fn delete_model(app: &App, transaction: &mut Connection, id: Uuid) -> 
         Err(sqlx::Error::Database(error)) if error.is_foreign_key_violation() => {
             let detail = match error.table() {
                 Some("cds_services") => {
-                    format!("Model {id} is published as a CDS service. Change or delete that first.")
+                    "This model is published as a CDS service. Change or delete that first.".into()
                 }
                 _ => format!(
-                    "Model {id} is behind an alias: [{}]. Move or delete that first.",
+                    "This model serves under the alias {}. Move or delete that first.",
                     listed(app.directory.aliases_of(id))
                 ),
             };

@@ -35,6 +35,8 @@ fn a_service_is_checked_against_its_model() {
         ("/covariates/age", json!({}), "covariates.age"),
         ("/covariates/age", json!({"patient": "age", "unit": "mo"}), "covariates.age.unit"),
         ("/covariates/sbp/unit", json!("kPa"), "covariates.sbp.unit"),
+        ("/covariates/sbp/unit", json!("mmol/L"), "covariates.sbp.unit"),
+        ("/covariates/sex/labels", json!({"male": "f", "female": "m"}), "covariates.sex.labels"),
         ("/exclude", json!({"1": {"allergy": [format!("{RXNORM}|lisinopril")]}}), "exclude.1.allergy"),
         ("/covariates/sbp/observation/0", json!("http://loinc.org|systolic"), "covariates.sbp.observation"),
     ] {

@@ -9,7 +9,7 @@ use owlrx_table::names::{has_word, is_no, is_yes, plain_number, same_but_for_cas
 use crate::model::labels::{LONGEST_NAME, Labels, check_line};
 use crate::model::request::FitRequest;
 use crate::trial::checks::status::{
-    means_censored, names_death, names_good_event, names_harm, names_sure_good, names_time,
+    means_censored, names_death, names_good_event, names_harm, names_spared, names_sure_good, names_time,
 };
 use crate::trial::outcome::others::{MOST_OTHERS, Place, check_weight};
 use crate::trial::spec::{Better, Label, Outcome, OutcomeKind};
@@ -83,22 +83,28 @@ impl Asked<'_> {
         let events: Vec<&str> =
             events.map(|Label(label)| labels.value(column, label).unwrap_or(label)).collect();
         let mut names = events.clone();
-        // A column is named after what its yes means.
+        // A column is named after what its yes means. A status is the exception: in CNSR, the event is 0.
+        let of_column = || [column.as_str()].into_iter().chain(labels.name(column));
+        let denials: Vec<String> = of_column().map(|name| format!("no {name}")).collect();
         if events.iter().all(|label| is_yes(label)) {
-            names.extend([column.as_str()].into_iter().chain(labels.name(column)));
+            names.extend(of_column());
+        } else if spec.survival.is_none() && events.iter().all(|label| is_no(label)) {
+            names.extend(denials.iter().map(String::as_str));
         }
         names.extend(
             place.map(|place| place.name.as_str()).filter(|_| !events.iter().any(|label| is_no(label))),
         );
         let names_a_harm = names.iter().any(|name| names_harm(name));
         // "Alive" as a status is the code for censoring, which has a warning of its own.
-        let is_good =
-            |name: &&str| names_sure_good(name) && !(spec.survival.is_some() && means_censored(name));
+        let is_good = |name: &&str| match spec.survival {
+            Some(_) => names_sure_good(name) && !means_censored(name),
+            None => names_sure_good(name) || names_spared(name),
+        };
         let is_time_to_good =
             spec.survival.is_some() && has_word(&spec.column, "to until") && names_sure_good(&spec.column);
         if is_of_a_harm(trial) && !names_a_harm && (is_time_to_good || names.iter().any(is_good)) {
             let message = format!(
-                "The rule aims to prevent or delay the event in {}, which is named like a good one. If it is, the advice is reversed: change better.",
+                "The rule aims to prevent or delay the event in {}, which is named like a good one. If it is, the advice is reversed: change outcome.better.",
                 quoted(column)
             );
             return Some(self.reversed(message));
@@ -113,7 +119,7 @@ impl Asked<'_> {
             _ => ("a shorter time to", "higher"),
         };
         let message = format!(
-            "The rule aims at {wanted} the event in {}. If that is a harm, the advice is reversed: set better to {right}. If it is good, such as recovery, say so in labels.",
+            "The rule aims at {wanted} the event in {}. If that is a harm, the advice is reversed: set outcome.better to {right}. If it is good, give it a name that says so, such as \"recovery\".",
             quoted(column)
         );
         (is_suspect && !is_of_a_harm(trial)).then(|| self.reversed(message))
@@ -145,7 +151,7 @@ impl Asked<'_> {
             _ => return None,
         };
         let message = format!(
-            "The rule aims at {wanted} {}. If that is a harm, the advice is reversed: set better to {right}.",
+            "The rule aims at {wanted} {}. If that is a harm, the advice is reversed: set outcome.better to {right}.",
             quoted(column)
         );
         Some(self.reversed(message))

@@ -6,6 +6,7 @@
 
 use std::collections::BTreeMap;
 
+use owlrx_base::warning::Warning;
 use owlrx_numeric::linalg::{Matrix, Rows};
 use owlrx_table::names::find_label;
 use serde::{Deserialize, Serialize};
@@ -68,7 +69,7 @@ pub enum Strength {
     TossUp,
     /// The odds are at least four to one.
     Likely,
-    /// Its 95% interval lies above zero.
+    /// Its 95% interval lies above zero, and no unknown covariate could change the best arm.
     Clear,
 }
 
@@ -100,7 +101,7 @@ pub enum Grounds<'a> {
     Unmeasured(&'a str),
     /// The patient has their own weights, and an outcome has no estimate to weigh.
     Unweighed,
-    Compared(Choice<'a>),
+    Compared(Box<Choice<'a>>),
 }
 
 pub struct Choice<'a> {
@@ -108,6 +109,8 @@ pub struct Choice<'a> {
     pub strength: Strength,
     /// The other arms against which it is that weak.
     pub rivals: Vec<&'a str>,
+    /// The titles of the unknown covariates on which the best arm depends.
+    pub unmeasured: Vec<&'a str>,
     pub has_exclusions: bool,
     pub has_own_weights: bool,
     /// Whether the patient gets the arm that a budget limits, or is expected to do better on it.
@@ -143,6 +146,8 @@ pub(super) struct Case<'a, 'c> {
     pub balance: &'c Balance<'a>,
     /// For each outcome.
     pub weights: &'c [f64],
+    /// A warning for each unknown covariate on which the best arm depends.
+    pub missing_decides: &'c [Warning],
     pub has_own_weights: bool,
 }
 
@@ -274,7 +279,7 @@ impl<'a> Case<'a, '_> {
         }
         let without_estimate =
             if self.has_own_weights { Grounds::Unweighed } else { Grounds::Unmeasured(label) };
-        self.choice(self.advised).map_or(without_estimate, Grounds::Compared)
+        self.choice(self.advised).map_or(without_estimate, |choice| Grounds::Compared(Box::new(choice)))
     }
 
     fn choice(&self, arm: usize) -> Option<Choice<'a>> {
@@ -318,9 +323,15 @@ impl<'a> Case<'a, '_> {
             price: rule.price(arms[0]) - rule.price(arms[1]),
         };
         let rivals = leads.iter().filter(|(.., strength)| *strength == weakest.2);
+        let decides = |own: &&Covariate| {
+            self.missing_decides.iter().any(|warning| warning.field.as_ref() == Some(&own.name))
+        };
+        let unmeasured: Vec<&str> = summary.covariates.iter().filter(decides).map(Covariate::title).collect();
         Some(Choice {
             arm: self.label(arm),
-            strength: weakest.2,
+            // The interval is for the average over the unknown values. It can be clear, and yet wrong for this patient.
+            strength: if unmeasured.is_empty() { weakest.2 } else { weakest.2.min(Strength::Likely) },
+            unmeasured,
             rivals: rivals.map(|(rival, ..)| self.label(*rival)).collect(),
             has_exclusions: self.ranking.len() < rule.arms.len(),
             has_own_weights: self.has_own_weights,

@@ -8,6 +8,8 @@ use sha2::{Digest, Sha256};
 use super::{FORMAT_VERSION, Model};
 
 const CHECKSUM: &str = "sha256";
+const NOT_A_MODEL: &str =
+    "This is not an exported model, or it is cut short. Export the model again, and use that file.";
 /// One for each pair of eight arms. Each takes a table far larger than its JSON.
 const MOST_TABULATED_KERNELS: usize = 28;
 const MOST_BRANCHES: usize = 16;
@@ -72,11 +74,13 @@ impl Model {
 
     #[inline]
     pub fn import(bytes: &[u8]) -> Result<Self, Invalid> {
-        let mut fields: Map<String, Value> = serde_json::from_slice(bytes).map_err(|error| {
-            invalid("format_version", format!("This is not an exported model: {:.200}.", error.to_string()))
-        })?;
+        let mut fields: Map<String, Value> =
+            serde_json::from_slice(bytes).map_err(|_| invalid("format_version", NOT_A_MODEL))?;
         let stated = fields.remove(CHECKSUM);
         let document = Value::Object(fields);
+        if document["format_version"].is_null() {
+            return Err(Invalid::field(ErrorCode::UnsupportedFormatVersion, "format_version", NOT_A_MODEL));
+        }
         if !document["format_version"]
             .as_u64()
             .is_some_and(|version| (1..=FORMAT_VERSION.into()).contains(&version))

@@ -159,6 +159,9 @@ impl Decider<'_> {
             scores = pairs(rule.arms.len()).into_iter().map(|(a, b)| standings[b] - standings[a]).collect();
             advised = ranking[0];
         }
+        let missing_decides = cases.as_ref().map_or_else(Vec::new, |cases| {
+            self.missing_decides_warnings(words, cases, &ranking, has_own_weights.then_some(&weights))
+        });
         let case = Case {
             decider: *self,
             values: &values,
@@ -168,6 +171,7 @@ impl Decider<'_> {
             rare: &rare_arms,
             balance: &balance,
             weights: &weights,
+            missing_decides: &missing_decides,
             has_own_weights,
         };
         let advice = match standings {
@@ -179,14 +183,7 @@ impl Decider<'_> {
             ranking.get(1).filter(|_| no_overlap.is_none()).and_then(|&next| case.benefit(ranking[0], next));
 
         self.explain_informative_missingness(&mut warnings);
-        if let Some(cases) = &cases {
-            warnings.extend(self.missing_decides_warnings(
-                words,
-                cases,
-                &ranking,
-                has_own_weights.then_some(&weights),
-            ));
-        }
+        warnings.extend(missing_decides.iter().cloned());
         warnings.extend(self.unlike_trial_warning(&values, cases.as_ref()));
         warnings.extend(no_overlap);
         warnings.extend(self.few_like_this_warnings(&values));

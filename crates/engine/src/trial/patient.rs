@@ -42,7 +42,7 @@ impl Patient {
             return Err(Invalid::field(
                 ErrorCode::NoValues,
                 "covariates",
-                "Every covariate is null, so there is nothing to recommend from. Send at least one value.",
+                "Every covariate is unknown, so there is nothing to recommend from. Give at least one value.",
             ));
         }
         if let Some(first) = extra.first() {
@@ -132,11 +132,11 @@ pub fn value_of(field: &Field<'_>, covariate: &Covariate) -> Result<f64, Invalid
             Invalid::field(ErrorCode::UnknownLevel, name, message)
         }),
         None => plain_number(&text).filter(|number| number.abs() <= LARGEST).ok_or_else(|| {
-            let message = format!(
-                "{} must be a number such as 41 or 2.5, below {LARGEST:e} in size, but is {}.",
-                quoted(name),
-                quoted(&text)
-            );
+            let rule = match plain_number(&text) {
+                Some(_) => format!("below {LARGEST:e} in size"),
+                None => "such as 41 or 2.5, with a point and no comma or unit".into(),
+            };
+            let message = format!("{} must be a number {rule}, but is {}.", quoted(name), quoted(&text));
             Invalid::field(ErrorCode::NotNumeric, name, message)
         }),
     }

@@ -1,6 +1,6 @@
 //! Censored times, and their restricted means.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::*;
 
@@ -94,4 +94,28 @@ fn restricted_means_of_several_arms_stay_within_the_horizon() {
         near(own, (1.0 - (-4.0 * rate(x1, arm)).exp()) / rate(x1, arm), 0.15);
     }
     assert!(number(&model.recommend(&at_x1(-9.0))["expected"]["2"]["upper"]) <= 4.0);
+}
+
+#[test]
+fn a_strong_factor_may_fade_with_time_wherever_its_name_sorts() {
+    // Nine factors have constant hazard ratios. z multiplies the hazard by e² until the time 1, and then by nothing.
+    let names: Vec<String> = "a b c d e f g h i z".split(' ').map(String::from).collect();
+    let file = trial(&format!("{},arm,time,died", names.join(",")), 3000, |i, draws| {
+        let (x, z) = ([(); 9].map(|()| draws.normal()), f64::from(draws.unit() < 0.5));
+        let hazard = 0.1 * (0.25 * x.iter().sum::<f64>()).exp();
+        let (needed, early) = (-draws.unit().ln(), hazard * (2.0 * z).exp());
+        let time = if needed < early { needed / early } else { 1.0 + (needed - early) / hazard };
+        format!(
+            "{},{z},{},{},{}",
+            x.map(|own| own.to_string()).join(","),
+            i % 2,
+            time.min(5.5),
+            u8::from(time < 5.5)
+        )
+    });
+    let outcome = json!({"column": "time", "better": "higher", "survival": {"status": "died", "event": 1, "horizon": 5}});
+    let model = fit(&file, by_default(json!({"outcome": outcome, "covariates": names})));
+    let patient = Value::from_iter(names.iter().map(|name| (name, u8::from(name == "z"))));
+    let answer = model.weigh(&patient, &json!({})).unwrap();
+    assert_close(&answer["curves"]["0"][4]["estimate"], (-0.1 * 2.0_f64.exp()).exp(), 0.08);
 }

@@ -248,3 +248,30 @@ fn a_solver_that_stops_short_says_so_on_every_answer() {
         );
     }
 }
+
+#[test]
+fn a_no_as_the_event_turns_the_direction_and_the_advice_says_so() {
+    for (column, event, better, is_reversed) in [
+        ("stroke", "no", "lower", true),
+        ("stroke", "no", "higher", false),
+        ("stroke_free", "yes", "lower", true),
+        ("stroke_free", "no", "lower", false),
+        ("recovered", "no", "higher", true),
+        ("recovered", "no", "lower", false),
+    ] {
+        let file = trial(&format!("x1,x2,x3,arm,{column}"), 120, |i, draws| {
+            let is_yes = draws.unit() < [0.2, 0.7][i % 2];
+            format!("{},{},{}", covariates(draws).1, i % 2, ["no", "yes"][usize::from(is_yes)])
+        });
+        let model =
+            fit(&file, by_default(json!({"outcome": {"column": column, "event": event, "better": better}})));
+        assert_eq!(
+            warning_codes(&model).contains(&"suspect_direction"),
+            is_reversed,
+            "{column} {event} {better}"
+        );
+        for words in [&model.in_words()["headline"], &model.recommend(&patient())["advice"]["text"]] {
+            assert_eq!(text(words).contains("right way round"), is_reversed, "{words}");
+        }
+    }
+}

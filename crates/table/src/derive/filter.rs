@@ -211,5 +211,12 @@ fn within(column: &Column, ends: &Map<String, Value>) -> Result<Vec<bool>, Inval
         // The last day counts to its end.
         max = (max + 1.0).next_down();
     }
+    if min > max {
+        let message = format!(
+            "The range of {} starts above its end, so nothing lies in it. Swap the two.",
+            quoted(&column.name)
+        );
+        return Err(Invalid::new(ErrorCode::InvalidRequest, message));
+    }
     Ok(quantities(column, None)?.iter().map(|value| is_within(*value, [min, max])).collect())
 }

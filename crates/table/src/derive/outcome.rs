@@ -52,7 +52,7 @@ pub fn add_column(
     if find_name(name, &table.names()).is_some() {
         return Err(Invalid::new(
             ErrorCode::DuplicateColumn,
-            format!("There is already a column {}. Choose another name in as.", quoted(name)),
+            format!("There is already a column {}. Give the new column another name.", quoted(name)),
         ));
     }
     check_size(table.n_rows(), table.columns.len() + 1, limits)?;

@@ -33,7 +33,7 @@ pub fn apply(top: Named<'_>, bottom: Named<'_>, source: &str, limits: Limits) ->
         label_rows(&mut lower, source, &name, limits)?.iter().find(|own| taken.contains(own))
     {
         let message = format!(
-            "Both datasets already have {} in {}, so their rows could not be told apart. Choose another name in as.",
+            "Both datasets already have {} in {}, so their rows could not be told apart. Give the new column another name.",
             quoted(shared),
             quoted(source)
         );

@@ -40,7 +40,7 @@ function change(label, place) {
   const [from, to] = [el("input", { value: label ?? "" }), el("input")];
   const request = () => {
     const text = to.value.trim();
-    const value = text.toLowerCase() === "missing" ? null : /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text) ? Number(text) : text;
+    const value = /^(missing|n\/?a)$/i.test(text) ? null : /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text) ? Number(text) : text;
     return text ? [/** @type {[string, unknown]} */ ([from.value.trim(), value])] : [];
   };
   if (label !== null) return { element: field("", `${label} becomes`, to), request };

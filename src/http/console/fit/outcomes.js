@@ -61,7 +61,7 @@ export function outcomeFields(columns, path, suffix = "") {
     own("better", "Direction", better, "For the risk of a harm, lower is better; for the time to one, higher"),
   );
 
-  let before = "";
+  let [before, statusBefore] = ["", ""];
   /** @param {?EventTarget} changed */
   const update = (changed) => {
     if (changed === column) {
@@ -74,11 +74,14 @@ export function outcomeFields(columns, path, suffix = "") {
       for (const choices of [event, competing]) choices.offer([]).offer(labelsOf(source));
       event.tick(likelyEvent(source));
     }
-    // What was better for one outcome may be worse for the next.
-    if (changed === column && before) better.value = "";
-    before = column.value;
-    // What was better for the time is worse for the risk, so it must be chosen again.
-    if (changed === measure) better.value = "";
+    // Each of these can turn the meaning of "better" around, so it must be chosen again.
+    const isOtherColumn = changed === column && Boolean(before);
+    const isUnticked = changed instanceof HTMLInputElement && event.element.contains(changed) && !changed.checked;
+    const isOtherStatus = changed === status && Boolean(statusBefore);
+    const isOtherKind = changed === kind && Boolean(before);
+    if (isOtherColumn || isUnticked || isOtherStatus || isOtherKind || changed === measure) better.value = "";
+    if (isOtherColumn) [baseline.value, scale.value] = ["", ""];
+    [before, statusBefore] = [column.value, status.value];
     eventField.dataset.name = `${path}.${kind.value === "time" ? "survival.event" : "event"}`;
     for (const [wrapper, kinds] of conditional) {
       wrapper.hidden = !kinds.includes(kind.value);
@@ -139,6 +142,8 @@ function otherOutcome(columns, index) {
     field(`${path}.name`, `Name${suffix}`, name, "Such as “bleed”"),
     field(`${path}.weight`, `Weight${suffix}`, weight, meaning),
   );
+  // They were those of the last column.
+  outcome.menus[0].addEventListener("change", () => ([name.value, weight.value] = ["", ""]));
   return {
     element: el("section", {}, el("h2", {}, `Outcome ${index + 2}`), outcome.element),
     request: () => ({ name: name.value.trim(), weight: typedNumber(weight), ...outcome.request() }),

@@ -12,7 +12,11 @@ const ARM =
   "arm arms trt01p trtp treatment rx trt tx assigned allocation randomized randomised group intervention drug".split(
     " ",
   );
-const CONTROL = "placebo control sham usual standard observation obs none untreated".split(" ");
+/** The same as the engine's, which a test checks. */
+const CONTROL =
+  "placebo pbo sham control ctrl usual standard soc care untreated observation obs none no without waitlist vehicle saline".split(
+    " ",
+  );
 const OUTCOME = "primary outcome endpoint aval y died death dead mortality event response relapse stroke".split(" ");
 const TIME = "time days months years futime followup survival os pfs aval".split(" ");
 const STATUS = "status event cnsr censor censored cens died death dead".split(" ");
@@ -48,17 +52,18 @@ const named = (columns, known) =>
   best(columns, known, ({ name }) => name) ?? best(columns, known, ({ label }) => label ?? "");
 
 /** Without one that is named like it, the server takes the first. @type {(arms: string[]) => string | undefined} */
-export const likelyControl = (arms) => best(arms, CONTROL, (arm) => arm);
+export const likelyControl = (arms) => best(arms, CONTROL, (arm) => arm.toLowerCase());
 
 /** @type {(column?: Column) => boolean} */
 export const isEvent = (column) =>
   labelsOf(column).length === 2 ||
   (column?.type === "categorical" && !labelsOf(column).every((label) => /^\d+$/.test(label)));
 
-/** Only where the labels say so. A column of censoring can count either way. @type {(column?: Column) => string[]} */
+/** Only where the labels say so. A column of censoring, or of being free of an event, can count either way. @type {(column?: Column) => string[]} */
 export function likelyEvent(column) {
   const labels = labelsOf(column);
-  if (words(column?.name ?? "").some((word) => /^(cnsr|cens)/.test(word))) return column?.name === "CNSR" ? ["0"] : [];
+  if (words(column?.name ?? "").some((word) => /^(cnsr|cens|free$)/.test(word)))
+    return column?.name === "CNSR" ? ["0"] : [];
   if (labels.every((label) => /^\d+$/.test(label))) return labels.join() === "0,1" ? ["1"] : [];
   const found = labels.filter((label) =>
     YES.includes(

@@ -1,10 +1,10 @@
 // A model's aliases.
 
 import { Problem, call, curl, list, send } from "../api.js";
-import { Choices, confirmed, curlFor, el, field, folded, form, reload, select } from "../dom.js";
+import { Choices, confirmed, curlFor, el, field, folded, form, notes, reload, select } from "../dom.js";
 
 /** @param {import("../api.js").Model} model */
-export async function aliasView({ id, project }) {
+export async function aliasView({ id, project, warnings }) {
   /** @type {import("../api.js").Alias[]} */
   const aliases = await list(`aliases?project=${project}`);
   const names = aliases.filter((alias) => alias.model_id === id).map((alias) => alias.name);
@@ -33,7 +33,18 @@ export async function aliasView({ id, project }) {
       throw error;
     });
   const hint = "Clinicians then find it under Tools, and apps that call this name get this model within seconds.";
-  const element = form("Set the alias", move, field("name", "Alias", name, hint), taken, forceField);
+  const fields = [field("name", "Alias", name, hint), taken, forceField];
+  const reversals = warnings.filter(({ code }) => ["suspect_direction", "suspect_status"].includes(code));
+  const element =
+    reversals.length > 0
+      ? confirmed(
+          "Set the alias",
+          "I have checked that the advice is not reversed",
+          move,
+          ...notes(reversals),
+          ...fields,
+        )
+      : form("Set the alias", move, ...fields);
   const dropped = select(names);
   const remove = () => send("DELETE", `aliases/${dropped.value}`).then(reload);
   return [

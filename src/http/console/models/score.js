@@ -6,6 +6,7 @@ import { button, el, field, form, notes, save, select, share, table } from "../d
 import { plain } from "../wording.js";
 
 const MOST_SHOWN = 20;
+const FIRST_COLUMNS = ["row", "reference", "advice", "advice_strength", "advice_text", "warnings", "error"];
 const STRENGTHS = { clear: "Clear", likely: "Likely", toss_up: "A toss-up", unknown: "Unknown" };
 
 /** The server's own CSV, which is always well formed. @type {(text: string) => Record<string, string>[]} */
@@ -17,6 +18,21 @@ function records(text) {
     if (end === "\n") rows.push([]);
   }
   return rows.slice(1, -1).map((cells) => Object.fromEntries(rows[0].map((name, place) => [name, cells[place]])));
+}
+
+/**
+ * The file for a person: the advice first, and not the rule's own arm, which could be taken for it.
+ * @type {(answers: Record<string, string>[]) => string}
+ */
+function forReading(answers) {
+  const figures = Object.keys(answers[0] ?? {}).filter((name) => /^(expected|effect|weight|turns_at)_/.test(name));
+  const names = [...FIRST_COLUMNS, ...figures, "recommendation_id"];
+  const cell = (/** @type {Record<string, string>} */ answer, /** @type {string} */ name) => {
+    if (figures.includes(name) && !answer.advice) return "";
+    return name === "warnings" || name === "error" ? plain(answer[name]) : answer[name];
+  };
+  const rows = [names, ...answers.map((answer) => names.map((name) => cell(answer, name)))];
+  return rows.map((cells) => `${cells.map((text) => `"${text.replaceAll('"', '""')}"`).join()}\n`).join("");
 }
 
 /** @type {(answers: Record<string, string>[], names: Record<string, string>) => import("../dom.js").Child[]} */
@@ -32,7 +48,7 @@ function outline(answers, names) {
   }
   const totals = [...counts].sort().map(([kind, count]) => [...JSON.parse(kind), share(count, answers.length)]);
   const refused = answers.filter(({ error }) => error);
-  const codes = ["constant_rule", "no_evidence", "negative_benefit"];
+  const codes = ["constant_rule", "no_evidence", "negative_benefit", "ignored_covariate"];
   const doubted = answers.filter(({ warnings }) =>
     [...warnings.matchAll(/(?:^| )([a-z]+(?:_[a-z]+)*): [A-Z"]/g)].some(([, code]) => !codes.includes(code)),
   );
@@ -72,9 +88,11 @@ export function scoreView({ id, covariates, stages, in_words }) {
     const parameters = new URLSearchParams([["stage", stage.value], ...query()]);
     const [name, names] = [`answers-${file().name.replace(/\..*/, "")}.csv`, in_words.arms[stage.selectedIndex]];
     const text = await (await send("POST", `models/${id}/recommend/batch?${parameters}`, file(), "text/csv")).text();
+    const answers = records(text);
     // Excel needs the mark to take it for UTF-8.
-    const download = button("Download the answers", () => save(new Blob(["\ufeff", text], { type: "text/csv" }), name));
-    result.replaceChildren(el("div", {}, download, ...outline(records(text), names)));
+    const sheet = () => new Blob(["\ufeff", forReading(answers)], { type: "text/csv" });
+    const download = button("Download the answers", () => save(sheet(), name));
+    result.replaceChildren(el("div", {}, download, ...outline(answers, names)));
   };
   const element = form(
     "Score the file",

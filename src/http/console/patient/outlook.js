@@ -22,7 +22,9 @@ function band({ estimate, lower, upper }, [least, most]) {
   const [span, dot] = [el("span"), el("i")];
   Object.assign(span.style, { left: `${at(lower)}%`, width: `${at(upper) - at(lower)}%` });
   dot.style.left = `${at(estimate)}%`;
-  const ends = el("div", { className: "ends" }, el("small", {}, short(least)), el("small", {}, short(most)));
+  const label = (/** @type {number} */ end) =>
+    el("small", {}, short(least) === short(most) ? end.toPrecision(6) : short(end));
+  const ends = el("div", { className: "ends" }, label(least), label(most));
   return el("div", { ariaHidden: "true" }, el("div", { className: "band" }, span, dot), ends);
 }
 

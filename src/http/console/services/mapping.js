@@ -13,6 +13,21 @@ const KEYS = {
 };
 /** @type {Record<string, string>} */
 const USUAL_SYSTEMS = { observation: LOINC, condition: SNOMED, medication: RXNORM };
+/** How a trial often writes each of those keys. @type {Record<string, string[]>} */
+const SYNONYMS = { female: ["f", "woman"], male: ["m", "man"], present: ["yes", "y"], absent: ["no", "n"] };
+/** "Age in days" is counted in days, and "age at day 0" is not. */
+const AGE_UNIT = /^(?:age[\W_]*(?:in[\W_]*)?)?(month|week|day|mo|wk|d)s?\W*$/i;
+
+/**
+ * The trial's value for a key. A short form counts only if every value is understood: beside H, M is for a woman.
+ * @type {(key: string, keys: string[], named: [string, string][]) => string | undefined}
+ */
+function likelyValue(key, keys, named) {
+  const texts = named.map(([, shown]) => shown.toLowerCase().replace(/^\d+_/, ""));
+  const forms = (/** @type {string} */ own) => [own, ...(SYNONYMS[own] ?? [])];
+  const wanted = texts.every((text) => keys.flatMap(forms).includes(text)) ? forms(key) : [key];
+  return named.find((_, place) => wanted.includes(texts[place]))?.[0];
+}
 
 /**
  * @param {import("../api.js").Column} covariate
@@ -48,12 +63,7 @@ export function mappingFields({ name, label, unit: ownUnit, levels, binary, min,
     ["wk", "weeks"],
     ["d", "days"],
   ]);
-  choose(
-    ageUnit,
-    { m: "mo", w: "wk", d: "d" }[
-      /(?:^|[\W_])(month|week|day|mo\b|wk)/i.exec(ownUnit ?? name)?.[1][0].toLowerCase() ?? ""
-    ],
-  );
+  choose(ageUnit, { m: "mo", w: "wk", d: "d" }[AGE_UNIT.exec(ownUnit ?? name)?.[1][0].toLowerCase() ?? ""]);
   const optional = new Choices().offer([["yes", "Give advice even if it is unknown"]]);
   const meanings = row();
   /** By what the record says, or for a coded result by the level. @type {Map<string, HTMLInputElement | HTMLSelectElement>} */
@@ -69,7 +79,7 @@ export function mappingFields({ name, label, unit: ownUnit, levels, binary, min,
     controls = new Map();
     for (const key of KEYS[source.value] ?? []) {
       const menu = select([["", "None of the trial's values"], ...named]);
-      choose(menu, named.find(([, shown]) => shown.toLowerCase().replace(/^\d+_/, "") === key)?.[0]);
+      choose(menu, likelyValue(key, KEYS[source.value], named));
       controls.set(key, menu);
     }
     for (const value of isCoded() ? values : []) controls.set(value, el("input"));

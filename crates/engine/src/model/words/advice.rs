@@ -150,6 +150,13 @@ impl Words<'_> {
         } else if self.treatment.costs.values().any(|cost| *cost > 0.0) {
             lead += ", once costs are counted";
         }
+        if !choice.unmeasured.is_empty() {
+            let verb = if choice.unmeasured.len() == 1 { "is" } else { "are" };
+            lead += &format!(", while {} {verb} unknown", joined(&choice.unmeasured, "and"));
+        }
+        if self.may_be_reversed() {
+            lead += ", if the trial's outcome was read the right way round";
+        }
         lead
     }
 }

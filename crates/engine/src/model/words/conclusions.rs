@@ -22,6 +22,8 @@ const NEARLY_ALL: f64 = 0.95;
 const MOST: f64 = 0.8;
 /// A card has room for this many arms' results.
 const FEW_ARMS: usize = 3;
+const MAY_BE_REVERSED: &str =
+    "Check first that the outcome was read the right way round, or this advice is reversed.";
 
 /// A model for its readers. These sentences may be reworded in any release, so show them, and do not parse them.
 #[derive(Debug, Serialize, ToSchema)]
@@ -90,8 +92,11 @@ impl<'a> Words<'a> {
         Conclusions {
             title: self.title(),
             population: self.summary.request.population.clone(),
-            headline: evaluation
-                .map_or("Do not act on this rule until it is evaluated.".into(), |own| self.headline(own)),
+            headline: match evaluation {
+                None => "Do not act on this rule until it is evaluated.".into(),
+                Some(own) if self.may_be_reversed() => format!("{MAY_BE_REVERSED} {}", self.headline(own)),
+                Some(own) => self.headline(own),
+            },
             effects: evaluation.map_or_else(Vec::new, sentences),
             variation: evaluation
                 .and_then(|own| Some(self.variation(own.heterogeneity.as_ref()?, own.finding()))),

@@ -73,6 +73,14 @@ pub fn for_clinician(warning: &Warning) -> Warning {
 }
 
 impl Words<'_> {
+    /// Whether a warning says that all the advice may be the wrong way round.
+    pub(super) fn may_be_reversed(&self) -> bool {
+        self.summary
+            .warnings
+            .iter()
+            .any(|own| matches!(own.code, Code::SuspectDirection | Code::SuspectStatus))
+    }
+
     /// `arms` are those of the rule's best two that such patients almost never got.
     pub fn no_overlap(&self, arms: Vec<&str>) -> Option<Warning> {
         let names: Vec<_> = arms.into_iter().map(|arm| self.arm(arm)).collect();

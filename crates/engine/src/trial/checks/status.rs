@@ -70,6 +70,15 @@ pub fn names_harm(name: &str) -> bool {
     (states(name, &starts) && !ends_well) || (has_word(name, &SURELY_GOOD) && !states(name, &SURELY_GOOD))
 }
 
+/// Whether the name is that of being spared a harm, as "no stroke" and "relapse-free" are.
+pub fn names_spared(name: &str) -> bool {
+    match &words(name)[..] {
+        [first, harm @ ..] if is_in("no without", first) => names_harm(&harm.join(" ")),
+        [harm @ .., last] if last == "free" => names_harm(&harm.join(" ")),
+        _ => false,
+    }
+}
+
 const SURELY_GOOD: [&str; 10] = [
     "alive",
     "survive",

@@ -52,7 +52,7 @@ impl Place {
     }
 
     fn message(&self, own: &str) -> String {
-        let fields = ["column", "event", "survival", "baseline", "exposure", "scale"];
+        let fields = ["column", "better", "event", "survival", "baseline", "exposure", "scale"];
         let own = fields.iter().fold(own.to_string(), |text, field| {
             text.replace(&format!(" outcome.{field}"), &format!(" other_outcomes[{}].{field}", self.index))
         });
