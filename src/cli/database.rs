@@ -21,7 +21,7 @@ pub struct DatabaseArguments {
     /// Where the private Postgres keeps its data [default: ~/.local/share/owlrx; for root, /var/lib/owlrx].
     #[arg(long, env = "OWLRX_DATA_DIR", global = true)]
     data_dir: Option<PathBuf>,
-    /// The most connections that this process opens.
+    /// The size of the pool of connections. A process may open three more.
     #[arg(long, env = "OWLRX_DATABASE_CONNECTIONS", default_value_t = 16, value_parser = clap::value_parser!(u32).range(6..=1000), global = true)]
     database_connections: u32,
     /// The longest wait for one statement, in seconds.

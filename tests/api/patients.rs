@@ -116,21 +116,6 @@ fn a_patient_is_read_kindly_but_never_guessed_at() {
 }
 
 #[test]
-fn missingness_itself_can_drive_the_rule() {
-    let app = TestApp::start();
-    let row = |i: usize| {
-        let (arm, is_missing) = (i % 2, i.is_multiple_of(3));
-        let lab = if is_missing { String::new() } else { (i % 7).to_string() };
-        format!("{arm},{},{lab},{}\n", i % 11, u8::from((arm == 1) == is_missing))
-    };
-    let dataset = app.upload(format!("arm,age,lab,outcome\n{}", (0..120).map(row).collect::<String>()));
-    let model = app.fit(&request(&dataset, json!({"covariates": ["age", "lab"]})));
-    let arms = [json!(null), json!(3)]
-        .map(|lab| app.recommend(&model, &json!({"age": 5, "lab": lab}))["treatment"].clone());
-    assert_eq!(arms, ["1", "0"]);
-}
-
-#[test]
 fn a_batch_takes_a_file_and_answers_in_safe_csv() {
     let app = TestApp::start();
     let model = messy_model(&app);

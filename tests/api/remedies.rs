@@ -129,20 +129,6 @@ fn only_the_assigned_arm_is_sought_among_what_came_after_randomization() {
 }
 
 #[test]
-fn deaths_before_the_second_stage_count() {
-    let app = TestApp::start();
-    let model = app.fit_fault("smart_early_deaths", json!({}));
-    // The file's shares of deaths. Without the early ones, those on intensive would be 0.13.
-    for (first, share) in [("intensive", 0.296), ("standard", 0.347)] {
-        let [add, switch] =
-            ["add", "switch"].map(|second| number(&mean_on(&model, &format!("{first}/{second}"))));
-        assert_close(&json!((add + switch) / 2.0), share, 0.01);
-    }
-    assert_ne!(app.recommend(&model, &json!({"x1": 0}))["advice"]["strength"], "clear");
-    assert!(warning_codes(&model).contains(&"no_decision"));
-}
-
-#[test]
 fn each_group_gets_only_its_own_arms() {
     let app = TestApp::start();
     let request = on_fault(&app, "smart_both_groups", json!({}));

@@ -17,7 +17,7 @@ use crate::learn::cross_fit::{each_fold, expected_outcomes, gathered};
 use crate::learn::induction::Induction;
 use crate::learn::outcome::Purpose;
 use crate::rule::{Rule, decisions, pairs};
-use crate::trial::outcome::others::Worth;
+use crate::trial::outcome::others::UtilityTerm;
 use crate::trial::regime::{DecisionPoint, Regime};
 use crate::trial::spec::Scale;
 use crate::trial::{CROSS_FITTING_FOLDS, Fold};
@@ -92,8 +92,8 @@ fn outcome_models_are_q(regime: &Regime) -> bool {
 
 /// Of a matrix for each outcome.
 pub fn weighted_sum<'a>(regime: &Regime, by_outcome: impl IntoIterator<Item = &'a Matrix>) -> Matrix {
-    let worths = regime.components.iter().map(|component| component.worth).chain([Worth::OWN]);
-    Worth::sum_by_arm(worths.zip(by_outcome))
+    let terms = regime.components.iter().map(|component| component.utility_term).chain([UtilityTerm::OWN]);
+    UtilityTerm::sum_by_arm(terms.zip(by_outcome))
 }
 
 impl Part {

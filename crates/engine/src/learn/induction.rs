@@ -27,7 +27,7 @@ use super::utility::{Part, Utility};
 use crate::rule::outcome_model::{OutcomeModel, spread};
 use crate::rule::{Rule, ranking};
 use crate::trial::Trial;
-use crate::trial::outcome::others::Worth;
+use crate::trial::outcome::others::UtilityTerm;
 use crate::trial::regime::{Component, DecisionPoint, Regime};
 
 #[derive(Clone, Copy)]
@@ -146,9 +146,9 @@ impl Induction<'_> {
 
     /// `aimed_at` is the members' trial with the outcome that the rule is fitted for.
     fn fit_utility<'t>(&self, aimed_at: &'t Trial, members: &[usize]) -> Result<Utility<'t>, Cancelled> {
-        let of_members = |own: &Component| (own.worth, Cow::Owned(own.regime.start().subset(members)));
+        let of_members = |own: &Component| (own.utility_term, Cow::Owned(own.regime.start().subset(members)));
         let trials = match &self.regime.components[..] {
-            [] => vec![(Worth::OWN, Cow::Borrowed(aimed_at))],
+            [] => vec![(UtilityTerm::OWN, Cow::Borrowed(aimed_at))],
             components => components.iter().map(of_members).collect(),
         };
         Utility::fit(trials, self.purpose, self.seed, self.control)

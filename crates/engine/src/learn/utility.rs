@@ -13,10 +13,10 @@ use super::control::Control;
 use super::outcome::{self, OutcomeFit, Purpose};
 use super::terms::kinds::{Kind, merged};
 use crate::trial::Trial;
-use crate::trial::outcome::others::Worth;
+use crate::trial::outcome::others::UtilityTerm;
 
 pub struct Part<'a> {
-    pub worth: Worth,
+    pub utility_term: UtilityTerm,
     pub trial: Cow<'a, Trial>,
     pub fit: OutcomeFit,
 }
@@ -32,27 +32,29 @@ pub struct Utility<'a> {
 impl<'a> Utility<'a> {
     /// `trials` are the same patients with each outcome.
     pub fn fit(
-        trials: Vec<(Worth, Cow<'a, Trial>)>,
+        trials: Vec<(UtilityTerm, Cow<'a, Trial>)>,
         purpose: Purpose,
         seed: u64,
         control: &Control,
     ) -> Result<Self, Cancelled> {
         let mut parts: Vec<Part<'a>> = Vec::new();
-        for (worth, trial) in trials {
+        for (utility_term, trial) in trials {
             let encoding = parts.first().map(|first| &first.fit.model.encoding);
             let fit = outcome::fit(&trial, encoding, purpose, seed, control)?;
-            parts.push(Part { worth, trial, fit });
+            parts.push(Part { utility_term, trial, fit });
         }
         Ok(Self {
-            left_out: Worth::sum_by_arm(parts.iter().map(|part| (part.worth, &part.fit.left_out))),
-            outcomes: Worth::sum(parts.iter().map(|part| (part.worth, &part.fit.outcomes[..]))),
+            left_out: UtilityTerm::sum_by_arm(
+                parts.iter().map(|part| (part.utility_term, &part.fit.left_out)),
+            ),
+            outcomes: UtilityTerm::sum(parts.iter().map(|part| (part.utility_term, &part.fit.outcomes[..]))),
             parts,
         })
     }
 
     /// The parts that have a weight.
     pub fn deciding(&self) -> impl Iterator<Item = &Part<'a>> {
-        self.parts.iter().filter(|part| part.worth.factor != 0.0)
+        self.parts.iter().filter(|part| part.utility_term.factor != 0.0)
     }
 
     pub fn has_converged(&self) -> bool {
@@ -72,19 +74,23 @@ impl<'a> Utility<'a> {
     /// A row for each patient and a column for each arm.
     pub fn expected(&self, values: &Matrix) -> Matrix {
         let each: Vec<_> =
-            self.deciding().map(|part| (part.worth, part.fit.model.expected(values, None))).collect();
-        Worth::sum_by_arm(each.iter().map(|(worth, own)| (*worth, own)))
+            self.deciding().map(|part| (part.utility_term, part.fit.model.expected(values, None))).collect();
+        UtilityTerm::sum_by_arm(each.iter().map(|(utility_term, own)| (*utility_term, own)))
     }
 
     /// About how large the residuals of patients like each of these are, midway between two arms.
     pub fn residual_sizes(&self, patients: &[usize], (first, second): (usize, usize)) -> Vec<f64> {
         let mut sizes = vec![0.0; patients.len()];
-        for Part { worth, fit, .. } in self.deciding() {
+        for Part { utility_term, fit, .. } in self.deciding() {
             let midpoint = |i: usize| (fit.left_out[[i, first]] + fit.left_out[[i, second]]) / 2.0;
             let shapes: Vec<f64> =
                 patients.iter().map(|&i| fit.model.link.residual_size(midpoint(i))).collect();
             let seen: Vec<f64> = patients.iter().map(|&i| (fit.outcomes[i] - midpoint(i)).abs()).collect();
-            add_scaled(&mut sizes, worth.factor.abs() * mean(&seen) / mean(&shapes).max(1e-100), &shapes);
+            add_scaled(
+                &mut sizes,
+                utility_term.factor.abs() * mean(&seen) / mean(&shapes).max(1e-100),
+                &shapes,
+            );
         }
         sizes
     }

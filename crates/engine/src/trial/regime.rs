@@ -6,7 +6,7 @@ use owlrx_base::invalid::{Invalid, listed, quoted};
 use owlrx_base::remedy::Mendable;
 use owlrx_base::warning::Warning;
 
-use super::outcome::others::{Place, Worth, set_utility};
+use super::outcome::others::{Place, UtilityTerm, set_utility};
 use super::{Assembled, Fold, Other, Trial};
 
 /// The level of an earlier arm for a patient who faced no decision then.
@@ -52,7 +52,7 @@ pub struct Component {
     /// `None` for the first.
     pub place: Option<Place>,
     pub weight: f64,
-    pub worth: Worth,
+    pub utility_term: UtilityTerm,
     pub regime: Regime,
 }
 
@@ -141,22 +141,27 @@ impl Regime {
     /// Makes its one decision about all the outcomes. If no other has a weight, the first stays as it is.
     pub fn weigh(&mut self, others: Vec<Other>) {
         let (data, is_weighed) = (&mut self.points[0].data, others.iter().any(|other| other.weight > 0.0));
-        let worth = if is_weighed { Worth::of(&data.trial, 1.0) } else { Worth::OWN };
-        self.components =
-            vec![Component { place: None, weight: 1.0, worth, regime: Self::of_one_stage(data.clone()) }];
+        let utility_term = if is_weighed { UtilityTerm::of(&data.trial, 1.0) } else { UtilityTerm::OWN };
+        self.components = vec![Component {
+            place: None,
+            weight: 1.0,
+            utility_term,
+            regime: Self::of_one_stage(data.clone()),
+        }];
         for Other { place, weight, data: mut own } in others {
             (own.control, own.listed_arms) = (data.control, data.listed_arms.clone());
             data.warnings.extend(own.warnings.drain(..).map(|warning| place.warning(warning)));
-            let worth = Worth::of(&own.trial, weight);
+            let utility_term = UtilityTerm::of(&own.trial, weight);
             self.components.push(Component {
                 place: Some(place),
                 weight,
-                worth,
+                utility_term,
                 regime: Self::of_one_stage(own),
             });
         }
         if is_weighed {
-            let parts: Vec<_> = self.components.iter().map(|own| (own.worth, own.regime.start())).collect();
+            let parts: Vec<_> =
+                self.components.iter().map(|own| (own.utility_term, own.regime.start())).collect();
             set_utility(&mut data.trial, &parts);
         }
     }

@@ -124,3 +124,17 @@ fn a_gap_that_marks_the_sickest_gives_them_their_own_risk() {
         assert_close(&answer["expected"]["0"]["estimate"], 0.67, 0.2);
     }
 }
+
+#[test]
+fn missingness_itself_can_drive_the_rule() {
+    let row = |i: usize| {
+        let (arm, is_missing) = (i % 2, i.is_multiple_of(3));
+        let lab = if is_missing { String::new() } else { (i % 7).to_string() };
+        format!("{arm},{},{lab},{}\n", i % 11, u8::from((arm == 1) == is_missing))
+    };
+    let file = format!("arm,age,lab,outcome\n{}", (0..120).map(row).collect::<String>());
+    let model = fit(&file, quick(json!({"covariates": ["age", "lab"]})));
+    let arms = [json!(null), json!(3)]
+        .map(|lab| model.recommend(&json!({"age": 5, "lab": lab}))["treatment"].clone());
+    assert_eq!(arms, ["1", "0"]);
+}

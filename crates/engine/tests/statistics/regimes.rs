@@ -243,3 +243,16 @@ fn poor_overlap_reaches_only_the_patients_whom_it_concerns() {
         }
     }
 }
+
+#[test]
+fn deaths_before_the_second_stage_count() {
+    let model = fit_fault("smart_early_deaths", json!({}));
+    // The file's shares of deaths. Without the early ones, those on intensive would be 0.13.
+    for (first, share) in [("intensive", 0.296), ("standard", 0.347)] {
+        let [add, switch] = ["add", "switch"]
+            .map(|second| number(&model["evaluation"]["arms"][format!("{first}/{second}")]["estimate"]));
+        assert_close(&json!((add + switch) / 2.0), share, 0.01);
+    }
+    assert_ne!(model.recommend(&json!({"x1": 0}))["advice"]["strength"], "clear");
+    assert!(warning_codes(&model).contains(&"no_decision"));
+}

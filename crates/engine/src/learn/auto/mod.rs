@@ -64,9 +64,9 @@ pub fn fit(trial: &Trial, outcome: &Utility<'_>, seed: u64, control: &Control) -
         fits.into_iter().map(|fit| (fit.scorer, fit.offset_weight)).unzip();
     let mut rule = Rule::new(trial.arms.clone(), encoding, contrasts);
     if outcome.has_converged() {
-        let mut offsets = outcome.deciding().map(|Part { worth, fit, .. }| Offset {
+        let mut offsets = outcome.deciding().map(|Part { utility_term, fit, .. }| Offset {
             model: fit.model.for_differences(),
-            weights: weights.iter().map(|weight| weight * worth.factor).collect(),
+            weights: weights.iter().map(|weight| weight * utility_term.factor).collect(),
         });
         rule.offset = offsets.next();
         rule.other_offsets = offsets.collect();

@@ -83,12 +83,12 @@ impl Place {
 
 /// What an outcome Y adds to the one that a rule is fitted for: shift + factor·Y.
 #[derive(Clone, Copy)]
-pub struct Worth {
+pub struct UtilityTerm {
     pub factor: f64,
     shift: f64,
 }
 
-impl Worth {
+impl UtilityTerm {
     /// Of an outcome that is itself what the rule is fitted for.
     pub const OWN: Self = Self { factor: 1.0, shift: 0.0 };
 
@@ -116,11 +116,11 @@ impl Worth {
 }
 
 /// Gives the trial its patients' utility as its outcome. Each of the `parts` has an outcome for every patient.
-pub fn set_utility(trial: &mut Trial, parts: &[(Worth, &Trial)]) {
-    trial.outcome = Worth::sum(parts.iter().map(|(worth, own)| (*worth, &own.outcome[..])));
-    let prognoses = parts.iter().filter_map(|(worth, own)| Some((*worth, own.prognosis.as_deref()?)));
-    trial.prognosis = trial.prognosis.is_some().then(|| Worth::sum(prognoses));
-    let event_sizes = parts.iter().map(|(worth, own)| worth.factor.abs() * own.event_size());
+pub fn set_utility(trial: &mut Trial, parts: &[(UtilityTerm, &Trial)]) {
+    trial.outcome = UtilityTerm::sum(parts.iter().map(|(term, own)| (*term, &own.outcome[..])));
+    let prognoses = parts.iter().filter_map(|(term, own)| Some((*term, own.prognosis.as_deref()?)));
+    trial.prognosis = trial.prognosis.is_some().then(|| UtilityTerm::sum(prognoses));
+    let event_sizes = parts.iter().map(|(term, own)| term.factor.abs() * own.event_size());
     trial.weightiest_event = Some(event_sizes.fold(0.0, f64::max));
     (trial.better, trial.kind, trial.scale) = (Better::Higher, OutcomeKind::Number, Scale::Linear);
     (trial.spells, trial.horizon) = (None, None);
