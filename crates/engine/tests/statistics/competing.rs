@@ -125,7 +125,7 @@ fn more_of_a_harm_is_suspect_and_so_is_less_of_a_cure() {
         (time_to("healed", "risk"), "lower"),
         (json!({"column": "died"}), "higher"),
         (json!({"column": "state", "event": "dead"}), "higher"),
-        (json!({"column": "died", "event": 0}), ""),
+        (json!({"column": "died", "event": 0}), "lower"),
         (json!({"column": "status"}), ""),
     ] {
         for better in ["higher", "lower"] {

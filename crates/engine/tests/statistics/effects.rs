@@ -61,8 +61,11 @@ fn every_kind_of_outcome_has_its_effect_in_both_directions() {
     for (outcome, helps_if, kind, change) in cases {
         let fitted = ["lower", "higher"].map(|better| {
             let model = fit(&file, labelled(with(outcome.clone(), json!({"better": better}))));
-            let lead = if better == helps_if { "tPA: " } else { "placebo: with tPA, " };
-            says(&model.in_words()["headline"], &format!("Give everyone {lead}{change} than with placebo."));
+            // Where more of a harm is wanted, a doubt about the direction comes too.
+            let (doubt, lead) =
+                if better == helps_if { ("", "tPA: ") } else { ("*", "placebo*: with tPA, ") };
+            let headline = format!("{doubt}Give everyone {lead}{change} than with placebo.");
+            says(&model.in_words()["headline"], &headline);
             says(
                 &model.in_words()["effects"][0],
                 &format!("With tPA, {change} than with placebo (95% interval: # to #*"),
