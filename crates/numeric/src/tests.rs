@@ -125,6 +125,17 @@ fn agreeing_labels_and_vanishing_weights_give_constant_rules() {
 }
 
 #[test]
+fn a_stretched_start_reaches_the_same_optimum_in_fewer_steps() {
+    let sample = Sample::new(3, 300);
+    let previous = sample.problem(1.0).solve(Loss::Binomial).unwrap().function;
+    let problem = sample.problem(0.1);
+    let plain = descend(&problem, Loss::Binomial, &previous).unwrap();
+    let stretched = problem.solve_convex(Loss::Binomial, Some(&previous)).unwrap();
+    assert!((stretched.objective / plain.objective - 1.0).abs() < 1e-10);
+    assert!(stretched.iterations < plain.iterations, "{} {}", stretched.iterations, plain.iterations);
+}
+
+#[test]
 fn cancellation_stops_the_solver() {
     let (sample, cancelled) = (Sample::new(5, 40), AtomicBool::new(true));
     let problem =

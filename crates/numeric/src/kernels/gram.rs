@@ -36,6 +36,11 @@ fn row_start(row: usize) -> usize {
     row * (row + 1) / 2
 }
 
+/// In parallel: the first write to so much memory takes as long as the arithmetic that follows.
+fn zeros<T: Clone + Default + Send>(count: usize) -> Vec<T> {
+    rayon::iter::repeat_n(T::default(), count).with_min_len(BAND_ENTRIES / 4).collect()
+}
+
 /// Runs of whole panels of rows, each with about as many entries.
 fn bands(size: usize) -> Vec<Range<usize>> {
     let count = row_start(size).div_ceil(BAND_ENTRIES);
@@ -48,7 +53,7 @@ fn bands(size: usize) -> Vec<Range<usize>> {
 impl Distances {
     pub fn new(x: &Matrix) -> Self {
         let (size, centres) = (x.nrows(), Centres::new(x));
-        let mut lower = vec![0.0; row_start(size)];
+        let mut lower = zeros(row_start(size));
         let mut rest = &mut lower[..];
         let rows: Vec<&mut [f64]> = (1..=size).filter_map(|length| rest.split_off_mut(..length)).collect();
         rows.into_par_iter().enumerate().for_each(|(row, out)| centres.squared_distances(x.at(row), out));
@@ -61,12 +66,11 @@ impl Distances {
         bandwidth: f64,
         stored: impl Fn(f64) -> T + Sync,
     ) -> Vec<T> {
-        let mut lower = vec![T::default(); self.lower.len()];
+        let mut lower = zeros(self.lower.len());
         lower.par_chunks_mut(VALUES_AT_ONCE).zip(self.lower.par_chunks(VALUES_AT_ONCE)).for_each(
             |(out, distances)| {
                 let values = &mut [0.0; VALUES_AT_ONCE][..distances.len()];
-                values.copy_from_slice(distances);
-                kernel.apply(bandwidth, values);
+                kernel.write_values(bandwidth, distances, values);
                 out.iter_mut().zip(values).for_each(|(out, value)| *out = stored(*value));
             },
         );

@@ -86,7 +86,17 @@ impl Radial {
             values.iter_mut().for_each(|squared| *squared = table.negative_log(*squared * scale));
             scale = 1.0;
         }
-        apply(self, scale, values);
+        apply(self, scale, None, values);
+    }
+
+    /// Writes the kernel values of `squared` distances, which are kept for the next bandwidth.
+    pub fn write_values(&self, bandwidth: f64, squared: &[f64], values: &mut [f64]) {
+        if let Self::Matern(..) = self {
+            values.copy_from_slice(squared);
+            self.apply(bandwidth, values);
+        } else {
+            apply(self, bandwidth.powi(-2), Some(squared), values);
+        }
     }
 
     /// A tabulated kernel takes the table's result in place of the squared distance.
@@ -112,13 +122,17 @@ impl Radial {
 }
 
 vectorized! {
-    fn apply<S>(simd, kernel: &'a Radial, scale: f64, values: &'a mut [f64]) -> () {
+    // Without `source`, the squared distances are in `values`.
+    fn apply<S>(simd, kernel: &'a Radial, scale: f64, source: Option<&'a [f64]>, values: &'a mut [f64]) -> () {
+        let source = source.map(|source| S::as_simd_f64s(&source[..values.len()]));
         let (values, rest) = S::as_mut_simd_f64s(values);
-        for value in values {
-            *value = kernel.at(Lanes(simd, *value) * scale).1;
+        for (at, value) in values.iter_mut().enumerate() {
+            let squared = source.map_or(*value, |(whole, _)| whole[at]);
+            *value = kernel.at(Lanes(simd, squared) * scale).1;
         }
         if !rest.is_empty() {
-            simd.partial_store_f64s(rest, kernel.at(Lanes::padded(simd, rest) * scale).1);
+            let squared = Lanes::padded(simd, source.map_or(&*rest, |(_, rest)| rest));
+            simd.partial_store_f64s(rest, kernel.at(squared * scale).1);
         }
     }
 }

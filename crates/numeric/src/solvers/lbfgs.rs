@@ -3,7 +3,7 @@
 use argmin::core::{CostFunction, Executor, State, TerminationReason};
 use argmin::solver::quasinewton::LBFGS;
 
-use super::line_search::WolfeSearch;
+use super::line_search::{WolfeSearch, step_along};
 use super::objective::{Objective, TotalLoss};
 use super::problem::{Problem, Solution, Stop};
 use super::space::Function;
@@ -51,6 +51,16 @@ pub fn minimize(problem: &Problem<'_>, loss: TotalLoss<'_>, start: &Function) ->
         break;
     }
     Ok(Solution { function: objective.function(&point), objective: cost, iterations, stop })
+}
+
+/// The best multiple of the solution at a larger λ. The first step from it would mostly stretch it anyway, and this
+/// takes no product with the kernel matrix.
+pub fn stretched(problem: &Problem<'_>, loss: Loss, start: &Function) -> Function {
+    let total: TotalLoss<'_> = &|margins, weights, slopes| loss.total(margins, weights, slopes);
+    let objective = Objective::new(problem, total);
+    let direction = objective.point(&Function { intercept: 0.0, ..start.clone() });
+    let from = objective.point(start);
+    objective.function(&step_along(&objective, &from, &direction).unwrap_or(from))
 }
 
 pub fn descend(problem: &Problem<'_>, loss: Loss, start: &Function) -> Result<Solution, Cancelled> {

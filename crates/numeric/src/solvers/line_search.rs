@@ -60,6 +60,14 @@ fn search(start: Trial, evaluate: impl Fn(f64) -> (f64, f64)) -> Option<Trial> {
     (low.cost < start.cost).then_some(low)
 }
 
+/// `None` if `direction` does not descend.
+pub fn step_along(objective: &Objective<'_>, from: &Point, direction: &Point) -> Option<Point> {
+    let along = objective.along(from, direction);
+    let (cost, slope) = along(0.0);
+    let end = (slope < 0.0).then(|| search(Trial { step: 0.0, cost, slope }, along))??;
+    Some(from.add(&direction.mul(&end.step)))
+}
+
 impl LineSearch<Point, f64> for WolfeSearch<'_> {
     fn search_direction(&mut self, direction: Point) {
         self.direction = Some(direction);

@@ -14,8 +14,11 @@ impl Problem<'_> {
             return Ok(self.constant(loss, classes, Stop::LabelsAgree));
         }
         let zero = self.space.constant(0.0);
-        let start = warm_start.unwrap_or(&zero);
-        if loss == Loss::Hinge { hinge::minimize(self, start) } else { lbfgs::descend(self, loss, start) }
+        match (loss, warm_start) {
+            (Loss::Hinge, _) => hinge::minimize(self, warm_start.unwrap_or(&zero)),
+            (_, Some(start)) => lbfgs::descend(self, loss, &lbfgs::stretched(self, loss, start)),
+            (_, None) => lbfgs::descend(self, loss, &zero),
+        }
     }
 
     /// Solves a loss that is not convex, from the solution of the binomial loss.

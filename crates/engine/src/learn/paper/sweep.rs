@@ -200,8 +200,7 @@ impl Sweep {
         let mut values = inputs.flat().to_vec();
         for (index, path) in self.paths.iter().enumerate() {
             if let Some((kernel, ..)) = &self.basis {
-                values.copy_from_slice(inputs.flat());
-                kernel.apply(path.bandwidth, &mut values);
+                kernel.write_values(path.bandwidth, inputs.flat(), &mut values);
             }
             let product = multiply(
                 MatRef::from_row_major_slice(&values, x.nrows(), inputs.ncols()),

@@ -2,11 +2,12 @@
 //!
 //! Candidates are solved loosely, with the kernel matrix in single precision. The winner is solved in full, in double.
 
+use ndarray::ArrayView1;
 use owlrx_numeric::effort::Cancelled;
 use owlrx_numeric::linalg::{Matrix, Rows};
-use owlrx_numeric::loss::binomial;
+use owlrx_numeric::loss::Loss;
 use owlrx_numeric::parallel::try_in_parallel;
-use owlrx_numeric::stats::random;
+use owlrx_numeric::stats::{pick, random};
 
 use super::grid::{Cell, Grid, TUNED_PATIENTS};
 use super::labels::Labeller;
@@ -57,6 +58,16 @@ fn add_up(parts: Vec<Vec<Tally>>) -> Vec<Tally> {
         .into_iter()
         .reduce(|total, part| total.into_iter().zip(part).map(|(a, b)| add(a, b)).collect())
         .unwrap_or_default()
+}
+
+/// Σ weight·T(label·score), with the binomial loss T.
+fn surrogate_loss(scores: ArrayView1<'_, f64>, signed_weights: &[f64]) -> f64 {
+    let (mut margins, weights): (Vec<f64>, Vec<f64>) = scores
+        .iter()
+        .zip(signed_weights)
+        .map(|(score, signed)| (signed.signum() * score, signed.abs()))
+        .unzip();
+    Loss::Binomial.total(&mut margins, &weights, &mut vec![0.0; weights.len()])
 }
 
 /// A grid fitted to some patients, with all else that was learned from them.
@@ -112,13 +123,12 @@ impl Trained {
             let scores: Vec<_> = self.sweeps.iter().map(|sweep| sweep.scores(&x)).collect();
             let mut tallies = vec![Tally::default(); scores[0].ncols()];
             let mut own = vec![0.0; scores.len()];
-            for (row, &patient) in patients.iter().enumerate() {
-                for (candidate, tally) in tallies.iter_mut().enumerate() {
-                    for (pair, own) in own.iter_mut().enumerate() {
-                        *own = scores[pair][[row, candidate]];
-                        let signed = signed_weights[pair][patient];
-                        tally.loss += signed.abs() * binomial(signed.signum() * *own).0;
-                    }
+            for (candidate, tally) in tallies.iter_mut().enumerate() {
+                for (scores, signed) in scores.iter().zip(&signed_weights) {
+                    tally.loss += surrogate_loss(scores.column(candidate), &pick(signed, patients));
+                }
+                for (row, &patient) in patients.iter().enumerate() {
+                    own.iter_mut().zip(&scores).for_each(|(own, scores)| *own = scores[[row, candidate]]);
                     tally.patients += 1.0;
                     if best_arm(&own, 0..held_out.arms.len()) == held_out.arm[patient] {
                         tally.outcome += held_out.net_outcome(patient) / held_out.propensity[patient];
