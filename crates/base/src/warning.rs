@@ -87,6 +87,7 @@ codes! {
     RowsLeftOut, Analyst, "Rows have no outcome, or were left out for lack of an arm or of another arm in their stratum";
     SigmaOutsideTheory, Analyst, "A robust loss's σ is outside the range of the paper's theorem";
     TuningIgnored, Analyst, "`auto` and `tree` have no grid, so `tuning` was not used";
+    UncheckedUnit, Analyst, "On a CDS service: the model names a unit that owlrx cannot compare with the mapping's";
     UncoveredSystems, Analyst, "On a CDS service: an exclusion has no code of a system that health records often use";
     UnseenLevel, Analyst, "Rows with a level that the training data never had were left out";
 
@@ -121,7 +122,7 @@ codes! {
     StrataDiffer, Clinician, "The effect differs between strata, such as stacked trials, that are neither `cluster` nor a covariate";
     SuspectCode, Clinician, "A value such as −999, a −9 among positive numbers, or an arm such as −9 may stand for \"missing\"";
     SuspectCost, Clinician, "A cost is far larger than the risk itself, so it may be in percentage points";
-    SuspectDirection, Clinician, "`better` asks for more of an event that is named like a harm, or for a shorter time to one, or for an earlier event that is not named like a good one";
+    SuspectDirection, Clinician, "`better` goes against the outcome's name: it asks for more of a harm, for less of a good event, or for an earlier event that is not named like a good one";
     SuspectStatus, Clinician, "`event` looks like the code for censoring, as 1 is in ADaM's `CNSR`";
     SwappedDates, Clinician, "A spreadsheet swapped day and month where it could. A model has it if it uses a column that was computed from those dates";
     TrainingData, Clinician, "The patients that a rule is tuned or evaluated on include some that it was fitted to";

@@ -1,6 +1,6 @@
 //! What is checked of a request's outcomes together.
 
-use owlrx_base::invalid::{ErrorCode, Invalid, quoted};
+use owlrx_base::invalid::{ErrorCode, Invalid, listed, quoted};
 use owlrx_base::remedy::{Mendable, Remedy};
 use owlrx_base::warning::{Code, Warning};
 use owlrx_table::Table;
@@ -8,7 +8,7 @@ use owlrx_table::names::{has_word, is_no, is_yes, plain_number, same_but_for_cas
 
 use crate::model::labels::{LONGEST_NAME, Labels, check_line};
 use crate::model::request::FitRequest;
-use crate::trial::checks::status::{
+use crate::trial::checks::meaning::{
     means_censored, names_death, names_good_event, names_harm, names_spared, names_sure_good, names_time,
 };
 use crate::trial::outcome::others::{MOST_OTHERS, Place, check_weight};
@@ -71,7 +71,31 @@ impl Asked<'_> {
         self.place.map_or(warning.clone(), |place| place.warning(warning))
     }
 
-    /// If the request wants more of the event, and its names do not bear that out.
+    /// Whether the event is a harm, by the first of its names that tells. The analyst's come before the column's.
+    fn is_named_a_harm(&self, labels: &Labels, column: &str, events: &[&str]) -> Option<bool> {
+        let is_timed = self.spec.survival.is_some();
+        // "Alive" as a status is the code for censoring, which has a warning of its own.
+        let is_good = |name: &str| match is_timed {
+            true => names_sure_good(name) && !means_censored(name),
+            false => names_sure_good(name) || names_spared(name),
+        };
+        let tells = |names: &[&str]| match names.iter().any(|name| names_harm(name)) {
+            true => Some(true),
+            false => names.iter().any(|name| is_good(name)).then_some(false),
+        };
+        let of_place =
+            self.place.map(|place| place.name.as_str()).filter(|_| !events.iter().any(|label| is_no(label)));
+        let of_column = tells(labels.name(column).as_slice()).or_else(|| tells(&[column]));
+        // A column is named after what its yes means. A status is the exception: in CNSR, the event is 0.
+        let of_column = if events.iter().all(|label| is_yes(label)) {
+            of_column
+        } else {
+            of_column.filter(|_| !is_timed && events.iter().all(|label| is_no(label))).map(|is_harm| !is_harm)
+        };
+        tells(events).or_else(|| tells(of_place.as_slice())).or(of_column)
+    }
+
+    /// If the request wants more of a harm or less of a good event, as far as their names tell.
     fn direction_warning(&self, labels: &Labels) -> Option<Warning> {
         let Self { place, spec, trial } = *self;
         let (column, events) = match &spec.survival {
@@ -82,47 +106,41 @@ impl Asked<'_> {
         let events = events.iter().flat_map(|events| events.labels());
         let events: Vec<&str> =
             events.map(|Label(label)| labels.value(column, label).unwrap_or(label)).collect();
-        let mut names = events.clone();
-        // A column is named after what its yes means. A status is the exception: in CNSR, the event is 0.
-        let of_column = || [column.as_str()].into_iter().chain(labels.name(column));
-        let denials: Vec<String> = of_column().map(|name| format!("no {name}")).collect();
-        if events.iter().all(|label| is_yes(label)) {
-            names.extend(of_column());
-        } else if spec.survival.is_none() && events.iter().all(|label| is_no(label)) {
-            names.extend(denials.iter().map(String::as_str));
-        }
-        names.extend(
-            place.map(|place| place.name.as_str()).filter(|_| !events.iter().any(|label| is_no(label))),
-        );
-        let names_a_harm = names.iter().any(|name| names_harm(name));
-        // "Alive" as a status is the code for censoring, which has a warning of its own.
-        let is_good = |name: &&str| match spec.survival {
-            Some(_) => names_sure_good(name) && !means_censored(name),
-            None => names_sure_good(name) || names_spared(name),
+        let is_harm = self.is_named_a_harm(labels, column, &events);
+        let event = match events[..] {
+            [] => format!("the event in {}", quoted(column)),
+            _ => format!("{} in {}", listed(&events), quoted(column)),
         };
-        let is_time_to_good =
-            spec.survival.is_some() && has_word(&spec.column, "to until") && names_sure_good(&spec.column);
-        if is_of_a_harm(trial) && !names_a_harm && (is_time_to_good || names.iter().any(is_good)) {
+        if is_of_a_harm(trial) {
+            let is_time_to_good = spec.survival.is_some()
+                && has_word(&spec.column, "to until")
+                && names_sure_good(&spec.column);
             let message = format!(
-                "The rule aims to prevent or delay the event in {}, which is named like a good one. If it is, the advice is reversed: change outcome.better.",
-                quoted(column)
+                "The rule aims to prevent or delay {event}, which reads like a good event. If it is, the advice is reversed: change outcome.better. If it is a harm, give it a name that says so, such as \"treatment failure\"."
             );
-            return Some(self.reversed(message));
+            return is_harm.map_or(is_time_to_good, |is_harm| !is_harm).then(|| self.reversed(message));
         }
-        names.extend([spec.column.as_str()].into_iter().chain(labels.name(&spec.column)));
         // Most times are to a harm, and `better` turns around between a time and its risk.
-        let is_suspect =
-            names_a_harm || (spec.survival.is_some() && !names.iter().any(|name| names_good_event(name)));
+        let is_likely_harm = || {
+            let of_status = [column.as_str()].into_iter().chain(labels.name(column));
+            let mut names = (of_status.filter(|_| events.iter().all(|label| is_yes(label))))
+                .chain(events.iter().copied())
+                .chain([spec.column.as_str()])
+                .chain(labels.name(&spec.column))
+                .chain(place.map(|place| place.name.as_str()));
+            let is_good =
+                |name: &str| names_good_event(name) || names_sure_good(name) || has_word(name, "stay los");
+            spec.survival.is_some() && !names.any(|name| is_good(name) && !means_censored(name))
+        };
         let (wanted, right) = match (trial.kind, &spec.survival) {
             (OutcomeKind::Risk, Some(_)) => ("a higher risk of", "lower, since the measure is its risk"),
             (OutcomeKind::Risk, None) => ("a higher risk of", "lower"),
             _ => ("a shorter time to", "higher"),
         };
         let message = format!(
-            "The rule aims at {wanted} the event in {}. If that is a harm, the advice is reversed: set outcome.better to {right}. If it is good, give it a name that says so, such as \"recovery\".",
-            quoted(column)
+            "The rule aims at {wanted} {event}. If that is a harm, the advice is reversed: set outcome.better to {right}. If it is good, give it a name that says so, such as \"recovery\"."
         );
-        (is_suspect && !is_of_a_harm(trial)).then(|| self.reversed(message))
+        is_harm.unwrap_or_else(is_likely_harm).then(|| self.reversed(message))
     }
 
     /// The same for a number or a rate: a time to a harm, or a count of them.

@@ -183,7 +183,7 @@ impl Decider<'_> {
             ranking.get(1).filter(|_| no_overlap.is_none()).and_then(|&next| case.benefit(ranking[0], next));
 
         self.explain_informative_missingness(&mut warnings);
-        warnings.extend(missing_decides.iter().cloned());
+        warnings.splice(..0, missing_decides.iter().cloned());
         warnings.extend(self.unlike_trial_warning(&values, cases.as_ref()));
         warnings.extend(no_overlap);
         warnings.extend(self.few_like_this_warnings(&values));

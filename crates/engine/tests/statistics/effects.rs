@@ -62,8 +62,7 @@ fn every_kind_of_outcome_has_its_effect_in_both_directions() {
         let fitted = ["lower", "higher"].map(|better| {
             let model = fit(&file, labelled(with(outcome.clone(), json!({"better": better}))));
             // Where more of a harm is wanted, a doubt about the direction comes too.
-            let (doubt, lead) =
-                if better == helps_if { ("", "tPA: ") } else { ("*", "placebo*: with tPA, ") };
+            let (doubt, lead) = if better == helps_if { ("", "tPA: ") } else { ("*", "placebo: with tPA, ") };
             let headline = format!("{doubt}Give everyone {lead}{change} than with placebo.");
             says(&model.in_words()["headline"], &headline);
             says(
@@ -73,7 +72,7 @@ fn every_kind_of_outcome_has_its_effect_in_both_directions() {
             let advice = &model.recommend(&at_x1(0.0))["advice"];
             says(
                 &advice["text"],
-                &format!("Give {lead}{change}*. That is about *#* with tPA and *# with placebo*"),
+                &format!("{doubt}Give {lead}{change}*. That is about *#* with tPA and *# with placebo*"),
             );
             if kind == "odds_ratio" {
                 let verb = if better == helps_if { "treat" } else { "harm" };

@@ -54,7 +54,7 @@ fn an_unknown_marker_is_averaged_over_and_named() {
     assert_eq!((text(&answer["treatment"]), deciding(&answer)), ("0", vec!["x1"]));
     near(&answer["benefit"], 0.207, 0.1);
     assert_eq!(answer["advice"]["strength"], "likely");
-    says(&answer["advice"]["text"], "*while x1 is unknown*");
+    says(&answer["advice"]["text"], "*but that depends on x1, which is unknown: *");
     let explained: f64 = answer["contributions"].as_object().unwrap().values().map(number).sum();
     assert_close(&answer["score"], number(&answer["baseline"]) + explained, 1e-9);
     assert_eq!(deciding(&model.recommend(&json!({"x1": 3, "x2": null, "x3": 0}))), [""; 0]);

@@ -256,6 +256,9 @@ fn a_no_as_the_event_turns_the_direction_and_the_advice_says_so() {
         ("stroke", "no", "higher", false),
         ("stroke_free", "yes", "lower", true),
         ("stroke_free", "no", "lower", false),
+        ("stroke_free", "no", "higher", true),
+        ("bleeding_stopped", "yes", "higher", false),
+        ("poor_response", "yes", "higher", true),
         ("recovered", "no", "higher", true),
         ("recovered", "no", "lower", false),
     ] {
@@ -271,7 +274,21 @@ fn a_no_as_the_event_turns_the_direction_and_the_advice_says_so() {
             "{column} {event} {better}"
         );
         for words in [&model.in_words()["headline"], &model.recommend(&patient())["advice"]["text"]] {
-            assert_eq!(text(words).contains("right way round"), is_reversed, "{words}");
+            assert_eq!(text(words).contains("reversed"), is_reversed, "{words}");
+        }
+    }
+}
+
+#[test]
+fn the_name_that_the_analyst_gives_outranks_that_of_the_column() {
+    let file = trial("x1,x2,x3,arm,bleed", 120, |i, draws| {
+        format!("{},{},{}", covariates(draws).1, i % 2, usize::from(draws.unit() < 0.4))
+    });
+    for (name, is_reversed) in [("recovery", false), ("the endpoint", true)] {
+        let outcome = json!({"column": "bleed", "event": 1, "better": "higher"});
+        let model = fit(&file, quick(json!({"outcome": outcome, "labels": {"bleed": {"name": name}}})));
+        for words in [&model.in_words()["headline"], &model.recommend(&patient())["advice"]["text"]] {
+            assert_eq!(text(words).contains("reversed"), is_reversed, "{words}");
         }
     }
 }

@@ -3,8 +3,19 @@
 use super::{Words, joined};
 use crate::model::advice::{Advice, Choice, Comparison, Grounds, Strength};
 
+const MAY_BE_REVERSED: &str = "Ask the analyst first: this may be reversed. ";
+
 impl Words<'_> {
     pub fn advice(&self, grounds: &Grounds<'_>) -> Advice {
+        let advice = self.advice_as_fitted(grounds);
+        if advice.arm.is_none() || !self.may_be_reversed() {
+            return advice;
+        }
+        let stops = advice.stops.map(|stop| MAY_BE_REVERSED.len() + stop);
+        Advice { text: format!("{MAY_BE_REVERSED}{}", advice.text), stops, ..advice }
+    }
+
+    fn advice_as_fitted(&self, grounds: &Grounds<'_>) -> Advice {
         let unknown = |arm: Option<&str>, lead: String, reason: &str| {
             let text = format!("{lead}: {reason}.");
             Advice {
@@ -152,10 +163,8 @@ impl Words<'_> {
         }
         if !choice.unmeasured.is_empty() {
             let verb = if choice.unmeasured.len() == 1 { "is" } else { "are" };
-            lead += &format!(", while {} {verb} unknown", joined(&choice.unmeasured, "and"));
-        }
-        if self.may_be_reversed() {
-            lead += ", if the trial's outcome was read the right way round";
+            lead +=
+                &format!(", but that depends on {}, which {verb} unknown", joined(&choice.unmeasured, "and"));
         }
         lead
     }

@@ -89,14 +89,12 @@ impl<'a> Words<'a> {
             sentences.extend(self.balance_in_full(evaluation));
             sentences
         };
+        let headline = evaluation
+            .map_or("Do not act on this rule until it is evaluated.".into(), |own| self.headline(own));
         Conclusions {
             title: self.title(),
             population: self.summary.request.population.clone(),
-            headline: match evaluation {
-                None => "Do not act on this rule until it is evaluated.".into(),
-                Some(own) if self.may_be_reversed() => format!("{MAY_BE_REVERSED} {}", self.headline(own)),
-                Some(own) => self.headline(own),
-            },
+            headline: if self.may_be_reversed() { format!("{MAY_BE_REVERSED} {headline}") } else { headline },
             effects: evaluation.map_or_else(Vec::new, sentences),
             variation: evaluation
                 .and_then(|own| Some(self.variation(own.heterogeneity.as_ref()?, own.finding()))),

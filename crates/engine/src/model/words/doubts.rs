@@ -53,7 +53,7 @@ pub fn for_clinician(warning: &Warning) -> Warning {
             "The treatment worked differently in different parts of the trial, and the advice may mistake that for a difference between patients."
         }
         Code::SuspectDirection => {
-            "A harmful event may have been counted as a good one, which would reverse the advice."
+            "A good outcome may have been counted as a bad one, or a bad one as good, which would reverse the advice."
         }
         Code::SuspectStatus => {
             "The trial's events may have been read the wrong way round, which would reverse the advice."

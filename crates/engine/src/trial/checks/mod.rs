@@ -2,6 +2,7 @@
 
 pub mod balance;
 pub mod leak;
+pub mod meaning;
 pub mod overlap;
 pub mod score_test;
 pub mod screening;

@@ -9,7 +9,8 @@ use super::events::EventColumn;
 use super::survival::JUST_BEFORE;
 use crate::trial::Spell;
 use crate::trial::arms::Arms;
-use crate::trial::checks::status::{death_warning, means_censored, reversal_warning};
+use crate::trial::checks::meaning::means_censored;
+use crate::trial::checks::status::{death_warning, reversal_warning};
 use crate::trial::numbers::numbers;
 use crate::trial::spec::{Better, Events, Outcome, Scale, Survival};
 

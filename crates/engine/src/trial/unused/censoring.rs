@@ -11,9 +11,8 @@ use serde_json::{Value, json};
 
 use super::levels::Levels;
 use crate::trial::Assembled;
-use crate::trial::checks::status::{
-    TIME, means_censored, names_good_event, names_harm, names_time, reversal_warning,
-};
+use crate::trial::checks::meaning::{TIME, means_censored, names_good_event, names_harm, names_time};
+use crate::trial::checks::status::reversal_warning;
 use crate::trial::spec::{Design, Outcome, OutcomeKind};
 
 const STATUS: &str = "status stat fustat event evt censor censored censoring cens cnsr delta";
