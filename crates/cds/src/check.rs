@@ -6,14 +6,14 @@ use owlrx_engine::model::Summary;
 use owlrx_engine::trial::covariate::Covariate;
 use owlrx_engine::trial::patient::value_of;
 use owlrx_engine::trial::spec::Label;
-use owlrx_table::names::{find_label, find_name, has_word, suggestion};
+use owlrx_table::names::{find_label, find_name, has_word, is_no, is_yes, suggestion};
 use owlrx_table::record::Field;
 
 use super::codes::systems::{self, ICD_10_CM, NDC, RXNORM, SNOMED};
 use super::codes::{Codes, Entry};
 use super::service::{Hook, List, Mapping, Origin, PatientField, Service};
 use super::time::{AGE_UNITS, age_unit};
-use super::units::Unit;
+use super::units::{Unit, is_name_of};
 
 const GENDERS: [&str; 4] = ["male", "female", "other", "unknown"];
 const PRESENCE: [&str; 2] = ["present", "absent"];
@@ -174,18 +174,31 @@ fn impossible_codes(service: &Service) -> Vec<Invalid> {
     faults
 }
 
-/// The unit in the model's `labels`, if it is one that we know and the mapping has another.
-fn contradicted_unit<'a>(mapping: &Mapping, covariate: &'a Covariate) -> Option<&'a str> {
+/// The unit in the model's `labels`, and whether the mapping has it, if that can be told.
+fn named_unit<'a>(mapping: &Mapping, covariate: &'a Covariate) -> Option<(&'a str, Option<bool>)> {
     let (named, mapped) = (covariate.unit.as_deref()?, mapping.unit.as_deref());
-    let differs = match mapping.origin()? {
-        Origin::Patient(PatientField::Age) => age_unit(named)? != mapped.unwrap_or("a"),
-        _ => {
-            // A name for readers often leaves out the words in braces.
-            let plain = |code: &str| Unit::parse(&String::from_iter(code.split(['{', '}']).step_by(2)));
-            plain(mapped?)?.convert(1.0, &plain(named)?).is_none_or(|factor| (factor - 1.0).abs() > 1e-9)
-        }
+    let is_same = match mapping.origin()? {
+        Origin::Patient(PatientField::Age) => age_unit(named).map(|unit| unit == mapped.unwrap_or("a")),
+        _ => is_name_of(named, mapped?),
     };
-    differs.then_some(named)
+    Some((named, is_same))
+}
+
+/// For each unit that the model names in words that are no known code.
+pub fn unchecked_units(service: &Service, summary: &Summary) -> Vec<Warning> {
+    let warning = |covariate: &Covariate| {
+        let mapping = service.mapping(&covariate.name)?;
+        let (named, None) = named_unit(mapping, covariate)? else { return None };
+        let mapped = mapping.unit.as_deref().unwrap_or("a");
+        let message = format!(
+            "The model has {} in {}, and is given it in {}. owlrx cannot tell whether these are the same, so check it.",
+            quoted(covariate.title()),
+            quoted(named),
+            quoted(mapped)
+        );
+        Some(Warning::field(Code::UncheckedUnit, format!("covariates.{}.unit", covariate.name), message))
+    };
+    summary.covariates.iter().filter_map(warning).collect()
 }
 
 fn check_mapping(field: &str, mapping: &Mapping, covariate: &Covariate) -> Result<(), Invalid> {
@@ -204,7 +217,7 @@ fn check_mapping(field: &str, mapping: &Mapping, covariate: &Covariate) -> Resul
             "is not possible for a flag, where unknown would be read as \"no\".",
         ));
     }
-    if let Some(named) = contradicted_unit(mapping, covariate) {
+    if let Some((named, Some(false))) = named_unit(mapping, covariate) {
         let words = format!("must be the trial's unit, which the model names as {}.", quoted(named));
         return Err(fault(format!("{field}.unit"), words));
     }
@@ -233,6 +246,25 @@ fn check_mapping(field: &str, mapping: &Mapping, covariate: &Covariate) -> Resul
     }
 }
 
+fn swaps_the_sexes(mapping: &Mapping, covariate: &Covariate) -> bool {
+    let gives = |key: &str, words: &str| {
+        mapping.labels.get(key).is_some_and(|Label(label)| {
+            let name = covariate.value_names.get(label).unwrap_or(label);
+            // A column such as "male" is named after what its yes means.
+            has_word(if is_yes(name) { covariate.title() } else { name }, words)
+        })
+    };
+    let denies = |key: &str| mapping.labels.get(key).is_some_and(|Label(label)| is_no(label));
+    let (men, women) = ("male man men", "female woman women");
+    // One letter alone is no proof: in Spanish, M is for a woman.
+    let woman_as_man = gives("female", men) || gives("female", "m");
+    let man_as_woman = gives("male", women) || gives("male", "f");
+    let names_both = has_word(covariate.title(), men) && has_word(covariate.title(), women);
+    (woman_as_man && man_as_woman)
+        || (!names_both && gives("female", men) && denies("male"))
+        || (!names_both && gives("male", women) && denies("female"))
+}
+
 /// `keys` are all that a record can give, if they are known.
 fn check_labels(field: &str, mapping: &Mapping, covariate: &Covariate, keys: &[&str]) -> Result<(), Invalid> {
     if mapping.unit.is_some() {
@@ -248,12 +280,7 @@ fn check_labels(field: &str, mapping: &Mapping, covariate: &Covariate, keys: &[&
             "must give the model's level for each value in the record, such as male and female, or present and absent.",
         ));
     }
-    // One alone is no proof: in Spanish, M is for a woman.
-    let gives = |key: &str, words: &str| {
-        let name = |Label(label): &Label| covariate.value_names.get(label).unwrap_or(label).clone();
-        mapping.labels.get(key).is_some_and(|label| has_word(&name(label), words))
-    };
-    if keys == GENDERS && gives("female", "m male man men") && gives("male", "f female woman women") {
+    if keys == GENDERS && swaps_the_sexes(mapping, covariate) {
         return Err(fault(field, "takes women for men, and men for women. Swap the two."));
     }
     let levels: Vec<f64> = match (&covariate.levels, covariate.min.zip(covariate.max)) {

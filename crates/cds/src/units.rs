@@ -66,7 +66,11 @@ const SPELLINGS: &[(&str, &str)] = &[
     ("lbs", "[lb_av]"),
     ("mEq/L", "meq/L"),
     ("IU/L", "[IU]/L"),
+    ("mIU/L", "m[IU]/L"),
     ("mL/min/1.73m2", "mL/min/{1.73_m2}"),
+    ("mL/min/1.73 m2", "mL/min/{1.73_m2}"),
+    ("°C", "Cel"),
+    ("°F", "[degF]"),
 ];
 const LONGEST: usize = 60;
 
@@ -82,6 +86,7 @@ pub struct Unit {
 
 impl Unit {
     pub fn parse(code: &str) -> Option<Self> {
+        let code = &*code.replace(['µ', 'μ'], "u").replace('²', "2").replace('³', "3");
         let code = SPELLINGS.iter().find(|(spelling, _)| *spelling == code).map_or(code, |(_, code)| code);
         if code.is_empty() || code.len() > LONGEST {
             return None;
@@ -140,6 +145,19 @@ impl Unit {
     }
 }
 
+/// Whether a unit's name for readers is that of this code. `None` if either is not known.
+pub fn is_name_of(name: &str, code: &str) -> Option<bool> {
+    // Such a name often leaves out the words in braces, and writes U for international units.
+    let plain = |text: &str| {
+        let mut unit = Unit { notes: String::new(), ..Unit::parse(text)? };
+        let international = unit.measures.iter_mut().filter(|own| own.0 == "international units");
+        international.for_each(|own| own.0 = "activity");
+        unit.measures.sort_unstable();
+        Some(unit)
+    };
+    Some(plain(code)?.convert(1.0, &plain(name)?).is_some_and(|factor| (factor - 1.0).abs() < 1e-9))
+}
+
 fn without_notes(code: &str) -> Option<(String, String)> {
     let mut parts = code.split('{');
     let (mut bare, mut notes) = (parts.next()?.to_string(), String::new());
@@ -163,7 +181,7 @@ fn atom(symbol: &str) -> Option<(&'static str, f64)> {
 
 #[cfg(test)]
 mod tests {
-    use super::Unit;
+    use super::{Unit, is_name_of};
 
     fn convert(value: f64, from: &str, to: &str) -> Option<f64> {
         Unit::parse(from).unwrap().convert(value, &Unit::parse(to).unwrap())
@@ -185,6 +203,22 @@ mod tests {
             (3.0, "{score}", "1", 3.0),
         ] {
             assert!((convert(value, from, to).unwrap() - expected).abs() < 1e-4, "{from} to {to}");
+        }
+    }
+
+    #[test]
+    fn a_name_for_readers_is_compared_with_a_code() {
+        for (name, code, is_same) in [
+            ("µmol/L", "umol/L", Some(true)),
+            ("µmol/L", "mg/dL", Some(false)),
+            ("μmol/l", "mmol/L", Some(false)),
+            ("°F", "Cel", Some(false)),
+            ("kg/m²", "kg/m2", Some(true)),
+            ("mL/min/1.73m2", "mL/min/{1.73_m2}", Some(true)),
+            ("mU/L", "m[IU]/L", Some(true)),
+            ("micromoles", "mg/dL", None),
+        ] {
+            assert_eq!(is_name_of(name, code), is_same, "{name}");
         }
     }
 

@@ -48,6 +48,29 @@ fn a_service_is_checked_against_its_model() {
 }
 
 #[test]
+fn a_unit_that_cannot_be_compared_is_warned_of() {
+    let app = TestApp::start();
+    let labels = json!({"sbp": {"unit": "torr"}});
+    let service = definition(&fit(&app, json!({"evaluate": false, "labels": labels})));
+    assert_eq!(
+        warning(&publish(&app, &service).expect(200), "unchecked_unit")["field"],
+        "covariates.sbp.unit"
+    );
+}
+
+#[test]
+fn a_flag_that_is_named_after_a_sex_cannot_be_given_to_the_other() {
+    let app = TestApp::start();
+    let labels = json!({"lipids": {"name": "Male"}});
+    let mut service = definition(&fit(&app, json!({"evaluate": false, "labels": labels})));
+    for (male, female, status) in [(0, 1, 422), (1, 0, 200)] {
+        service["covariates"]["lipids"] =
+            json!({"patient": "gender", "labels": {"male": male, "female": female}});
+        publish(&app, &service).expect(status);
+    }
+}
+
+#[test]
 fn a_service_follows_its_alias_and_cannot_be_broken() {
     let (app, model) = serving();
     let small = fit(&app, json!({"covariates": ["sbp", "sex"], "evaluate": false}));

@@ -23,7 +23,7 @@ use crate::store::cds::services::{self, Version};
 use crate::store::cds::value_sets;
 use crate::store::models;
 use crate::store::pool::Connection;
-use owlrx_cds::check::{check_fit, check_new, uncovered};
+use owlrx_cds::check::{check_fit, check_new, unchecked_units, uncovered};
 use owlrx_cds::codes::Entry;
 use owlrx_cds::codes::value_set::ValueSets;
 use owlrx_cds::prefetch::templates;
@@ -58,10 +58,14 @@ pub struct Published {
 async fn described(app: &App, id: String, version: i32) -> ApiResult<Published> {
     let stored = app.directory.service_at(&id, version).await?;
     let service = stored.definition.clone();
+    // A service whose model cannot be read must still be shown, so that it can be mended.
+    let served = app.directory.model(&service.model).await;
+    let of_units =
+        served.map_or_else(|_| Vec::new(), |served| unchecked_units(&service, &served.model.summary));
     Ok(Published {
         feedback: cards::tally(&app.pool, &id).await?,
         prefetch: templates(&service),
-        warnings: uncovered(&service),
+        warnings: [of_units, uncovered(&service)].concat(),
         changes: stored.changes.clone(),
         project: stored.project.clone(),
         id,
