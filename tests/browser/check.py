@@ -204,10 +204,11 @@ def rates(service, console):
     rows = [f"{i * 37 % 101},{'AB'[i % 2]},{1 + i % 3},{i * 7 % 11 * (1 + i % 3) // (2 + i % 2)}" for i in range(300)]
     dataset = service.call("POST", "datasets", data="\n".join(["age,arm,years,attacks", *rows]))
     console.browser.get(f"{service.url}/#/datasets/{dataset['id']}")
-    for label, option in [("Treatment", "arm"), ("Outcome", "attacks"), ("Direction", "Lower is better")]:
+    for label, option in [("Treatment", "arm"), ("Outcome", "attacks")]:
         console.choose(label, option)
     Select(console.control("The outcome is")).select_by_value("rate")
     console.choose("Time at risk", "years")
+    console.choose("Direction", "Lower is better")
     console.tick("age")
     console.press("Fit")
     console.press("Try a patient")

@@ -26,7 +26,7 @@ pub fn bears_on_results(warning: &Warning, covariates: &[Covariate]) -> bool {
         // A patient whom these concern has an error or a warning of their own.
         Code::CellsBlanked | Code::ErrorCells | Code::SuspectCode | Code::UnreadableCells => false,
         // The model says which covariates are categories, and which labels they have.
-        Code::DigitsAsCategories | Code::SimilarLabels => false,
+        Code::DigitsAsCategories | Code::MixedColumn | Code::SimilarLabels => false,
         _ => warning.field.as_ref().is_none_or(|column| is_used(column, covariates)),
     }
 }

@@ -120,7 +120,7 @@ export function fitForm({ id, columns }) {
     if (changed === treatment || (changed instanceof Node && arms.element.contains(changed))) {
       worth.offer(arms.ticked());
       const chosen = arms.ticked().includes(control.value) ? control.value : likelyControl(arms.ticked());
-      choose(fill(control, [["", "Not named: the first arm"], ...arms.ticked()]), chosen);
+      choose(fill(control, [["", "Not named: guessed from the arms' names"], ...arms.ticked()]), chosen);
     }
     const ofStages = later.items
       .map(({ request }) => request())
