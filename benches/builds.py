@@ -41,7 +41,7 @@ def command_seconds(command: list[str], folder: Path) -> float:
 def demo_seconds(folder: Path) -> float:
     """Until it prints the link to the console."""
     start = time.perf_counter()
-    command = ["scripts/demo", "--listen", "127.0.0.1:0"]
+    command = ["scripts/demo", "--listen", "127.0.0.1:0", "--data-dir", f"{folder}-data"]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as demo:
         has_link = any("#key=" in line for line in demo.stdout or [])
         elapsed = time.perf_counter() - start
@@ -68,6 +68,8 @@ def main() -> None:
     parser.add_argument("earlier", help="the commit to compare with")
     earlier = parser.parse_args().earlier
     with tempfile.TemporaryDirectory() as temporary:
+        # Under root, Postgres runs as another user, who must reach its folder.
+        Path(temporary).chmod(0o755)
         folders = [clone("HEAD", Path(temporary, "own")), clone(earlier, Path(temporary, "earlier"))]
         times = [(demo_seconds(folder), command_seconds(["scripts/test"], folder)) for folder in folders]
         works = ["A cold `scripts/demo`", "`scripts/test` after it"]
