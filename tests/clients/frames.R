@@ -31,7 +31,7 @@ answers <- suppressWarnings(predict(model, trial, reference = "id"))
 arms <- suppressWarnings(predict(model, trial, type = "arm"))
 stopifnot(
   identical(model$evaluation, fit(file)$evaluation), model$covariates[[1]]$max <= 80,
-  grepl("null", answers$error[1]),
+  grepl("is unknown", answers$error[1]),
   owlrx_call("GET", paste0("recommendations/", answers$recommendation_id[2]))$reference == "1234567890123457",
   inherits(arms, "haven_labelled"), identical(as.character(haven::as_factor(arms)), as.character(answers$advice)),
   all(unclass(arms)[-1][age[-1] > 70] == 2)

@@ -94,7 +94,7 @@ def test_every_patient_gets_a_row_and_no_column_acts_unasked(model):
     with pytest.warns(OwlrxWarning, match='"exclude" was not used'):
         answers = model.recommend(patients.astype({"x": "float32"}))
     assert len(answers) == 1202 and "new" in set(answers.treatment) and answers.error[:1200].isna().all()
-    assert "null" in answers.error.iloc[-1]
+    assert "Every covariate is unknown" in answers.error.iloc[-1]
 
 
 def test_upload_options_add_to_what_the_types_say():
